@@ -1,0 +1,58 @@
+"""Agreement between ranks, so that an error on one never leaves the others waiting."""
+
+import os
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import TypeVar, cast
+
+from mpi4py import MPI
+
+from mpirecon.errors import Failure
+
+T = TypeVar("T")
+
+
+def on_root(comm: MPI.Intracomm, work: Callable[[], T]) -> T:
+    """Do `work` on rank 0 alone. Every rank gets its result, or its Failure."""
+    result, failure = None, None
+    if comm.rank == 0:
+        try:
+            result = work()
+        except Failure as error:
+            failure = error
+    result, failure = comm.bcast((result, failure))
+    if failure is not None:
+        raise failure
+    return cast(T, result)
+
+
+@contextmanager
+def agreed(comm: MPI.Intracomm) -> Iterator[None]:
+    """Raise on every rank a Failure that some raised. The body must not communicate."""
+    failure = None
+    try:
+        yield
+    except Failure as error:
+        failure = error
+    first = comm.allreduce(comm.size if failure is None else comm.rank, op=MPI.MIN)
+    if first < comm.size:
+        raise comm.bcast(failure, root=first)
+
+
+def launched_size() -> int | None:
+    """How many processes the launcher says that it started, if there is a launcher."""
+    for name in ("OMPI_COMM_WORLD_SIZE", "PMI_SIZE", "SLURM_STEP_NUM_TASKS"):
+        if os.environ.get(name, "").isdigit():
+            return int(os.environ[name])
+    return None
+
+
+def check_launcher(world: MPI.Intracomm) -> None:
+    """Refuse to run as many copies of rank 0, which would all write the same files."""
+    started = launched_size()
+    if world.size == 1 and started is not None and started > 1:
+        raise Failure(
+            f"The launcher started {started} processes, but MPI sees each alone: mpi4py uses "
+            "another MPI than the launcher's. Use the mpirun of mpi4py's MPI (`mpirecon doctor` "
+            "names it), or `srun --mpi=pmix`."
+        )
