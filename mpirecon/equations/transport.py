@@ -1,0 +1,30 @@
+"""Transport and diffusion of a tracer by a known flow, in 2D and 3D."""
+
+from mpirecon.equations.equation import Equation
+from mpirecon.equations.velocity import Velocity
+from mpirecon.jit import Complex, Real
+from mpirecon.spectral.kernels import multiply_by_rows
+from mpirecon.spectral.transform import ONE, Transform
+
+
+class Transport(Equation):
+    """∂t φ = κ Δφ − decay φ − ∇·(v φ) + g."""
+
+    def __init__(
+        self, transform: Transform, diffusivity: float, decay: float, velocity: Velocity
+    ) -> None:
+        super().__init__(transform, diffusivity, decay)
+        self.velocity = velocity
+        self._minus_divergence = [-1j * k for k in self.grid.k]
+
+    def advect(self, state: Complex, t: float, out: Complex) -> None:
+        velocity = list(self.velocity.rows(t))
+
+        def flux(tracer: Real, fluxes: Real, first_row: int) -> None:
+            for axis, component in enumerate(velocity):
+                multiply_by_rows(tracer[0], component, first_row, fluxes[axis])
+
+        self.transform.product([(state, ONE)], flux, self._minus_divergence, out)
+
+    def crossing_rate(self, state: Complex, t: float) -> float:
+        return self.velocity.crossing_rate(t)

@@ -1,0 +1,1 @@
+"""Users' arithmetic: parsed, never executed, and evaluated on a grid without temporaries."""

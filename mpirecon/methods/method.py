@@ -1,0 +1,60 @@
+"""What a run may ask of an estimator."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+
+from mpirecon.equations.equation import Equation
+from mpirecon.jit import Complex
+from mpirecon.observations.source import Observation
+from mpirecon.stepping import Unknown
+from mpirecon.tails.tail import Tail
+
+
+class Method(ABC):
+    """An estimator. It holds nothing of the truth: Observations are its only input.
+
+    In the paper's terms, ψ is the model's state, y the observed modes, d = y − Pψ the mismatch,
+    w = y + Qψ the estimate of the state, and l the estimate of the observed part of the force.
+    """
+
+    # Whether it reads ∂t y.
+    needs_rate = False
+
+    def __init__(self, equation: Equation, tail: Tail) -> None:
+        self.equation = equation
+        self.tail = tail
+        self.modes = tail.modes
+        self.unknowns: list[Unknown] = []
+        self._observed_linear = self.modes.gather(equation.linear).real
+        self._w = equation.grid.spectral()
+
+    @property
+    @abstractmethod
+    def psi(self) -> Complex:
+        """The model's state behind the best estimate."""
+
+    @property
+    def stage(self) -> int | None:
+        """The stage behind the best estimate, in a method that has stages."""
+        return None
+
+    def start(self, y: Complex) -> None:
+        """Begin at ψ = y and l = 0."""
+        self.modes.overwrite(y, self.psi)
+
+    def reach(self, t: float) -> None:  # noqa: B027 - most methods have nothing to do
+        """Called between steps, with the time reached."""
+
+    @abstractmethod
+    def rates(
+        self, t: float, seen: Observation, values: Sequence[Complex], out: Sequence[Complex]
+    ) -> None:
+        """The time derivative of each unknown, without the L ψ that the stepper integrates."""
+
+    @abstractmethod
+    def observed_force(self, t: float, seen: Observation) -> Complex:
+        """The best l now."""
+
+    def observed_force_by_stage(self, t: float, seen: Observation) -> list[Complex]:
+        """The l that each stage gives now."""
+        return []

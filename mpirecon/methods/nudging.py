@@ -1,0 +1,55 @@
+"""The Nudging algorithm, for a steady force."""
+
+from collections.abc import Sequence
+
+from mpirecon.equations.equation import Equation
+from mpirecon.jit import Complex
+from mpirecon.methods.method import Method
+from mpirecon.observations.source import Observation
+from mpirecon.stepping import Unknown
+from mpirecon.tails.tail import Tail
+
+
+class Nudging(Method):
+    """Feeds the mismatch into the state, and its time integral into the force:
+
+        ∂t ψ = L w + A(w) + l + F(l) + μ1 d        μ1 = λ1 + λ2
+        ∂t l = μ2 d                                μ2 = λ1 λ2
+
+    In the published form for Navier–Stokes, w advects ψ and not w in the unobserved modes.
+    `merged` uses A(w) there too. For transport the two are the same.
+    """
+
+    def __init__(
+        self, equation: Equation, tail: Tail, rates: Sequence[float], merged: bool
+    ) -> None:
+        super().__init__(equation, tail)
+        self._mu1, self._mu2 = rates[0] + rates[1], rates[0] * rates[1]
+        self._advects_psi = equation.is_self_advecting and not merged
+        self.unknowns = [
+            Unknown(equation.grid.spectral(), equation.propagator),
+            Unknown(self.modes.zeros()),
+        ]
+
+    @property
+    def psi(self) -> Complex:
+        return self.unknowns[0].values
+
+    def rates(
+        self, t: float, seen: Observation, values: Sequence[Complex], out: Sequence[Complex]
+    ) -> None:
+        (psi, l), (psi_rate, l_rate), w = values, out, self._w
+        d = seen.y - self.modes.gather(psi)
+        self.modes.combine(seen.y, psi, out=w)
+
+        self.equation.advect(w, t, psi_rate)
+        if self._advects_psi:
+            observed_rows = self.modes.gather(psi_rate)
+            self.equation.advect_by(w, psi, t, psi_rate)
+            self.modes.overwrite(observed_rows, psi_rate)
+        self.tail.add_force(l, psi_rate)
+        self.modes.add((self._observed_linear + self._mu1) * d, psi_rate)  # L w = L ψ + L d
+        l_rate[:] = self._mu2 * d
+
+    def observed_force(self, t: float, seen: Observation) -> Complex:
+        return self.unknowns[1].values

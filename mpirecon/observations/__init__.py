@@ -1,0 +1,1 @@
+"""Where y(t) and ∂t y come from: a twin's hidden truth, or files."""

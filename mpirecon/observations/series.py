@@ -1,0 +1,107 @@
+"""Snapshots on disk, described in the same way whichever program wrote them."""
+
+import math
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import NamedTuple
+
+import h5py
+import numpy as np
+
+from mpirecon.errors import BadInput
+from mpirecon.jit import Complex, Integer, Real
+from mpirecon.spectral.box import Box
+
+# The most points of a snapshot that are in memory at once, unless one plane has more.
+PIECE_POINTS = 2**21
+
+
+class Frame(NamedTuple):
+    time: float
+    path: Path
+    row: int
+
+
+@dataclass(frozen=True)
+class Layout:
+    """What all the files of a series have in common."""
+
+    variables: tuple[str, ...]  # as the user names them
+    datasets: tuple[str, ...]  # each (time, [component,] x, y[, z])
+    components: int  # of all the datasets together
+    shape: tuple[int, ...]
+    box: Box
+    largest_radius: int  # the largest N that the snapshots hold
+
+
+@dataclass(frozen=True)
+class Series:
+    layout: Layout
+    frames: list[Frame]  # in order of time
+
+    @property
+    def times(self) -> Real:
+        return np.array([frame.time for frame in self.frames])
+
+    @property
+    def paths(self) -> set[Path]:
+        return {frame.path for frame in self.frames}
+
+    def coefficients(self, number: int, indices: tuple[Integer, ...]) -> Complex:
+        """A snapshot's Fourier coefficients at these wavevectors, as (component, mode)."""
+        frame, shape = self.frames[number], self.layout.shape
+        along_x, x_position = np.unique(indices[0], return_inverse=True)
+        others, other_position = np.unique(np.array(indices[1:]), axis=1, return_inverse=True)
+        total = np.zeros((self.layout.components, len(along_x), others.shape[1]), np.complex128)
+        # A piece at a time: whole FFTs along the other axes, and a running sum along x.
+        height = max(1, PIECE_POINTS // math.prod(shape[1:]))
+        with open_hdf5(frame.path) as file:
+            for start in range(0, shape[0], height):
+                rows = np.arange(start, min(start + height, shape[0]))
+                piece = self._read(file, frame, slice(start, start + len(rows)))
+                spectrum = np.fft.rfftn(piece, axes=range(2, piece.ndim))
+                phases = np.exp(-2j * np.pi * (np.outer(along_x, rows) % shape[0]) / shape[0])
+                total += phases @ spectrum[:, :, *others]
+        return total[:, x_position, other_position.ravel()] / math.prod(shape)
+
+    def _read(self, file: h5py.File, frame: Frame, rows: slice) -> Real:
+        rest = (slice(None),) * (len(self.layout.shape) - 1)
+        parts = [file[name][frame.row, ..., rows, *rest] for name in self.layout.datasets]
+        piece = np.array(parts, np.float64).reshape(
+            self.layout.components, -1, *self.layout.shape[1:]
+        )
+        if not np.isfinite(piece).all():
+            raise BadInput(
+                f"The snapshot at t = {frame.time:g} in {frame.path} holds NaN or infinity. "
+                "Mend it, or set time.end a few snapshots before it."
+            )
+        return piece
+
+
+@contextmanager
+def open_hdf5(path: Path) -> Iterator[h5py.File]:
+    try:
+        # Without a lock, since file systems of clusters often have none.
+        with h5py.File(path, "r", locking=False) as file:
+            yield file
+    except (OSError, KeyError, RuntimeError) as error:
+        raise BadInput(
+            f"Cannot read {path} as observations: {error}. observations.file must name whole "
+            "HDF5 files written by Dedalus 3 or by `mpirecon simulate`."
+        ) from None
+
+
+def box_of(axes: Sequence[Real], path: Path) -> Box:
+    """The periodic box on which these coordinates are a uniform grid."""
+    sides = []
+    for number, points in enumerate(axes):
+        spacing = (points[-1] - points[0]) / max(1, len(points) - 1)
+        if not (spacing > 0 and np.allclose(np.diff(points), spacing, rtol=1e-6, atol=0)):
+            raise BadInput(
+                f"Space axis {number + 1} of {path} is not a uniform grid of two or more points. "
+                "Write the whole field, with a Fourier basis along every axis."
+            )
+        sides.append(float(spacing * len(points)))
+    return Box(tuple(sides), tuple(float(points[0]) for points in axes))

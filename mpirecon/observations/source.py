@@ -1,0 +1,27 @@
+"""What a run may ask of a source of observations."""
+
+from collections.abc import Sequence
+from typing import NamedTuple, Protocol
+
+from mpirecon.jit import Complex
+from mpirecon.stepping import Unknown
+
+
+class Observation(NamedTuple):
+    """All that an estimator learns of one instant: the observed modes y, and ∂t y if it asks."""
+
+    y: Complex
+    rate: Complex | None
+
+
+class Source(Protocol):
+    # What has to be stepped along with the estimator: a twin's truth, or nothing.
+    unknowns: list[Unknown]
+
+    def observe(self, t: float, with_rate: bool) -> Observation:
+        """The observation between two steps."""
+
+    def observe_stage(
+        self, t: float, with_rate: bool, values: Sequence[Complex], out: Sequence[Complex]
+    ) -> Observation:
+        """The observation at a Runge–Kutta stage. Fills `out` with the rates of `unknowns`."""

@@ -1,0 +1,97 @@
+"""Two ways to get every rank's piece of an array into one file. They write the same bytes."""
+
+import os
+from collections.abc import Iterable, Iterator
+from functools import partial
+from pathlib import Path
+from typing import NamedTuple
+
+import h5py
+from mpi4py import MPI
+
+from mpirecon.errors import BadInput
+from mpirecon.jit import Real
+from mpirecon.parallel import agreed
+from mpirecon.storage.files import writing
+
+SWITCH = "MPIRECON_WRITER"
+# Far below the 2 GiB that one MPI call can move, and all that rank 0 holds of another's data.
+PIECE_BYTES = 2**25
+
+NO_PARALLEL_HDF5 = (
+    "This h5py has no MPI, so rank 0 writes for all. tools/setup builds one that writes in "
+    "parallel."
+)
+
+
+class Piece(NamedTuple):
+    """This rank's part of a dataset: dataset[*leading, *where] = values."""
+
+    dataset: str
+    leading: tuple[int, ...]
+    where: tuple[slice, ...]
+    values: Real
+
+
+def has_parallel_hdf5() -> bool:
+    return bool(h5py.get_config().mpi)
+
+
+def writes_in_parallel() -> bool:
+    choice = os.environ.get(SWITCH) or "parallel"
+    if choice not in ("parallel", "rank0"):
+        raise BadInput(f"{SWITCH} = {choice!r} is not known. Set it to parallel or rank0.")
+    return choice == "parallel" and has_parallel_hdf5()
+
+
+def fill_file(comm: MPI.Intracomm, path: Path, pieces: Iterable[Piece]) -> None:
+    """Write pieces into existing datasets. Every rank gives the same datasets in the same order.
+
+    Making the next piece may take collective work, so a rank whose write fails goes on through
+    all of them before it says so.
+    """
+    in_parallel = comm.bcast(writes_in_parallel())
+    advice = f"If this file system cannot do MPI-IO, set {SWITCH}=rank0." if in_parallel else ""
+    file = None
+    with agreed(comm), writing(path, advice):
+        if in_parallel:
+            file = h5py.File(path, "r+", driver="mpio", comm=comm)
+        elif comm.rank == 0:
+            file = h5py.File(path, "r+", locking=False)
+    own_parts = _cut if in_parallel else partial(_through_root, comm)
+    error = _store(file, (part for piece in pieces for part in own_parts(piece)))
+    with agreed(comm), writing(path, advice):
+        if file is not None:
+            file.close()
+        if error:
+            raise error
+
+
+def _store(file: h5py.File, parts: Iterable[Piece]) -> OSError | None:
+    failure = None
+    for dataset, leading, where, values in parts:
+        try:
+            file[dataset][*leading, *where] = values
+        except OSError as error:
+            failure = error
+    return failure
+
+
+def _cut(piece: Piece) -> Iterator[Piece]:
+    height = max(1, PIECE_BYTES // piece.values[0].nbytes)
+    for start in range(0, len(piece.values), height):
+        values, first = piece.values[start : start + height], piece.where[0].start + start
+        where = (slice(first, first + len(values)), *piece.where[1:])
+        yield piece._replace(where=where, values=values)
+
+
+def _through_root(comm: MPI.Intracomm, piece: Piece) -> Iterator[Piece]:
+    """Every rank's parts, one at a time, on rank 0; nothing on the others."""
+    if comm.rank > 0:
+        for part in [*_cut(piece), None]:
+            comm.ssend(part, dest=0)
+        return
+    yield from _cut(piece)
+    for rank in range(1, comm.size):
+        while (part := comm.recv(source=rank)) is not None:
+            yield part
