@@ -1,0 +1,23 @@
+"""The entry point of `mpirecon` and `python -m mpirecon`."""
+
+import os
+import sys
+
+_THREAD_COUNTS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "NUMBA_NUM_THREADS")
+
+
+def main() -> int:
+    # One thread a rank unless the user asks. The libraries read this when they are imported.
+    if not any(name in os.environ for name in _THREAD_COUNTS):
+        os.environ.update(dict.fromkeys(_THREAD_COUNTS, "1"))
+    try:
+        from mpirecon import cli
+    except (ImportError, RuntimeError) as error:  # mpi4py raises the latter if there is no MPI
+        reason = " ".join(str(error).split())
+        print(f"Error: cannot start: {reason}. tools/setup installs MPI.", file=sys.stderr)
+        return 1
+    return cli.main(sys.argv[1:])
+
+
+if __name__ == "__main__":
+    sys.exit(main())

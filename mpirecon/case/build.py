@@ -1,0 +1,155 @@
+"""Building a problem from a case. Every refusal of bad input comes before the first step."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from mpi4py import MPI
+
+from mpirecon.case.defaults import drop_unused, fill_defaults, fit_to_series, fit_to_twin
+from mpirecon.case.memory import check_memory, transform_fields
+from mpirecon.case.parts import Formulas, make_equation, make_method, make_tail, make_twin
+from mpirecon.case.schema import Case
+from mpirecon.case.step import StepLimits
+from mpirecon.clock import Clock
+from mpirecon.equations.equation import Equation
+from mpirecon.equations.transport import Transport
+from mpirecon.errors import BadInput
+from mpirecon.formulas.probes import Probe
+from mpirecon.methods.method import Method
+from mpirecon.observations.files import open_series
+from mpirecon.observations.record import Record
+from mpirecon.observations.series import Series
+from mpirecon.observations.twin import Twin
+from mpirecon.parallel import agreed, on_root
+from mpirecon.spectral.box import Box
+from mpirecon.spectral.decomposition import process_grid
+from mpirecon.spectral.grid import Grid
+from mpirecon.spectral.observed import ObservedModes, check_radius
+from mpirecon.spectral.transform import Transform
+from mpirecon.tails.shapes import Shapes
+
+MOST_STEPS = 10**9
+# A velocity that loses more than this share to dealiasing is another velocity.
+_UNRESOLVED = 1e-4
+
+
+@dataclass
+class Problem:
+    case: Case  # with every default filled in
+    equation: Equation
+    modes: ObservedModes
+    source: Twin | Record
+    clock: Clock
+    is_step_chosen: bool
+    step_complaint: str | None  # why the user's step looks unstable
+    method: Method | None = None  # None when the truth runs alone
+    inputs: set[Path] = field(default_factory=set)
+    notes: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+
+
+@contextmanager
+def build(comm: MPI.Intracomm, case: Case, truth_only: bool = False) -> Iterator[Problem]:
+    """All ranks enter with the same case. Leaving frees the problem's communicators."""
+    case = case.model_copy(deep=True)
+    unused = _choose_source(case, truth_only) + drop_unused(case)
+    formulas = Formulas(case)
+    series = _open_files(comm, case)
+    box, start = fit_to_twin(case) if series is None else fit_to_series(case, series)
+    end, shape = case.time.end, tuple(case.model.grid)
+    if end is None or end <= start:
+        raise BadInput(f"time.end = {end} is not after the start at t = {start:g}. Raise it.")
+    fill_defaults(case, end - start)
+
+    check_radius("observations.modes", case.observations.modes, shape, box)
+    check_memory(comm, case, box, process_grid(shape, comm.size))
+    with agreed(comm):
+        _probe_formulas(formulas, box, start, end)
+
+    grid = Grid(comm, shape, box)
+    transform = Transform(grid, transform_fields(case))
+    equation = make_equation(case, formulas, transform, start, end)
+    modes = ObservedModes(grid, case.observations.modes)
+    shapes = Shapes(formulas.shapes, equation)
+    source = (
+        make_twin(case, formulas, equation, modes, shapes)
+        if series is None
+        else Record(series, equation, modes)
+    )
+
+    limits = StepLimits(case, equation, source, start, end)
+    given = case.time.step
+    case.time.step = given or limits.choose(formulas.of_time)
+    clock = _clock(start, end, case.time.step, is_given=given is not None)
+    complaint = limits.complaint(given, with_feedback=not truth_only) if given else None
+    problem = Problem(case, equation, modes, source, clock, given is None, complaint)
+    if not truth_only:
+        tail = make_tail(case, equation, modes, shapes)
+        problem.method = make_method(case, equation, tail, clock)
+    _add_remarks(problem, series, unused)
+    yield problem
+    # Not after an exception: it may be one rank's alone, and freeing is collective.
+    transform.free()
+    grid.free()
+
+
+def _choose_source(case: Case, truth_only: bool) -> list[str]:
+    """Keep the files or the truth, never both, and name the one that goes."""
+    if truth_only and case.truth is None:
+        raise BadInput("`simulate` runs the truth, and this case has none. Add [truth].")
+    if case.truth is None or case.observations.file is None:
+        return []
+    if truth_only:
+        case.observations.file = None
+        return ["observations.file"]
+    case.truth = None
+    return ["[truth]"]
+
+
+def _open_files(comm: MPI.Intracomm, case: Case) -> Series | None:
+    files, variable = case.observations.file, case.observations.variable
+    variables = case.observations.variables or ([variable] if variable else [])
+    return on_root(comm, lambda: open_series(files, variables)) if files else None
+
+
+def _probe_formulas(formulas: Formulas, box: Box, start: float, end: float) -> None:
+    probe = Probe(box, start, end)
+    for formula in formulas.of_time:
+        probe.values(formula)
+    if formulas.velocity:
+        probe.check_velocity(formulas.velocity)
+
+
+def _clock(start: float, end: float, step: float, is_given: bool) -> Clock:
+    if end - start > MOST_STEPS * step:
+        fix = "Raise time.step" if is_given else "Check the size of the velocity, force and gains"
+        raise BadInput(
+            f"A step of {step:g} from t = {start:g} to {end:g} takes more than the limit of "
+            f"{MOST_STEPS:,} steps. {fix}, or lower time.end."
+        )
+    return Clock(start, end, step)
+
+
+def _add_remarks(problem: Problem, series: Series | None, unused: list[str]) -> None:
+    equation, notes, warnings = problem.equation, problem.notes, problem.warnings
+    if unused:
+        notes.append(f"Not used by this run: {', '.join(unused)}.")
+    if problem.step_complaint:
+        warnings.append(problem.step_complaint)
+    if isinstance(equation, Transport) and equation.velocity.unresolved > _UNRESOLVED:
+        warnings.append(
+            f"The grid does not resolve velocity.formula: dealiasing changes it by "
+            f"{equation.velocity.unresolved:.1e}. Refine model.grid."
+        )
+    if problem.method is not None:
+        warnings += problem.method.tail.warnings
+    if isinstance(problem.source, Record) and series is not None:
+        problem.inputs = series.paths
+        warnings += problem.source.warnings(problem.clock.end)
+        if equation.is_self_advecting and series.layout.components == 1:
+            notes.append(
+                f"{series.layout.variables[0]!r} is read as the vorticity, and the mean velocity, "
+                "which it cannot show, as zero."
+            )

@@ -1,0 +1,118 @@
+"""Completing a case: what the data decide, and what was left to us. The step comes later."""
+
+import math
+
+from mpirecon.case.schema import COEFFICIENT_KEYS, METHOD_KEYS, TAIL_KEYS, Case, Section
+from mpirecon.clock import SLACK
+from mpirecon.errors import BadInput
+from mpirecon.observations.series import Series
+from mpirecon.spectral.box import Box
+
+# Default feedback, in units of 1 / (length of the run), so that it suits any unit of time.
+_NUDGING_RATE = 80
+_SIEVE_GAIN = 600
+_SIEVE_STAGES = 8
+_HISTORY_ROWS = 1000
+
+
+def fit_to_series(case: Case, series: Series) -> tuple[Box, float]:
+    """Check the case against its files and complete it. Returns the box and the first time."""
+    layout, model, source = series.layout, case.model, series.frames[0].path
+    if layout.box.ndim != len(model.grid):
+        raise BadInput(
+            f"model.grid has {len(model.grid)} sizes, but {source} has {layout.box.ndim} space "
+            "axes. Give one size for each."
+        )
+    sides = list(layout.box.sides)
+    if not all(
+        math.isclose(a, b, rel_tol=1e-6) for a, b in zip(model.box or sides, sides, strict=True)
+    ):
+        raise BadInput(
+            f"model.box = {model.box} is not the box of {source}, which is {sides}. Remove "
+            "model.box to use the file's."
+        )
+    model.box = sides
+    _fit_variables(case, series)
+    if case.observations.modes > layout.largest_radius:
+        raise BadInput(
+            f"observations.modes = {case.observations.modes} is more than {source} holds. Lower "
+            f"it to {layout.largest_radius}, or write finer snapshots."
+        )
+
+    first, last = series.frames[0].time, series.frames[-1].time
+    if case.time.end is None:
+        case.time.end = last
+    # A solver that sums its steps ends a hair short of the round number that its user knows.
+    if case.time.end > last + SLACK * (last - series.frames[-2].time) + 1e-11 * abs(last):
+        raise BadInput(
+            f"time.end = {case.time.end!r} is past the data, which end at t = {last:.12g}. Lower "
+            "it, or remove it to use all the data."
+        )
+    return layout.box, first
+
+
+def _fit_variables(case: Case, series: Series) -> None:
+    layout, is_transport = series.layout, case.model.equation == "transport"
+    if layout.components > (1 if is_transport else 2):
+        wanted = "one scalar" if is_transport else "the vorticity, or a velocity in the plane"
+        raise BadInput(
+            f"{' and '.join(layout.variables)} in {series.frames[0].path} has "
+            f"{layout.components} components, but {case.model.equation} observes {wanted}. "
+            "Change observations.variable or model.equation."
+        )
+    if len(layout.variables) == 1:
+        case.observations.variable, case.observations.variables = layout.variables[0], None
+
+
+def fit_to_twin(case: Case) -> tuple[Box, float]:
+    if case.time.end is None:
+        raise BadInput("The key time.end is missing. A twin experiment needs it.")
+    case.model.box = case.model.box or [2 * math.pi] * len(case.model.grid)
+    return Box(tuple(case.model.box), (0.0,) * len(case.model.grid)), 0.0
+
+
+def fill_defaults(case: Case, span: float) -> None:
+    _fill(case.model, **{COEFFICIENT_KEYS[case.model.equation][1]: 0.0})
+    _fill(case.output, history_every=span / _HISTORY_ROWS)
+    if case.tail.kind == "power-law":
+        _fill(case.tail, rank=case.observations.modes)
+    method = case.method
+    if method.name == "nudging":
+        _fill(method, rates=[_short(_NUDGING_RATE / span)] * 2, merged=False)
+    else:
+        listed = len(method.increment or [])
+        stages = method.stages or (listed + 1 if listed > 1 else _SIEVE_STAGES)
+        _fill(method, gain=_short(_SIEVE_GAIN / span), stages=stages, schedule="lockstep")
+        _fill(method, increment=[_short(span / stages)])
+
+
+def drop_unused(case: Case) -> list[str]:
+    """Remove the keys of other tails and methods, and name them.
+
+    They are no error, so that one --set can switch a case to another method or tail.
+    """
+    shapes_of_truth = ("patterns",) if case.truth and case.truth.amplitudes else ()
+    in_use = {
+        "tail": ("kind", *TAIL_KEYS[case.tail.kind], *shapes_of_truth),
+        "method": ("name", *METHOD_KEYS[case.method.name]),
+    }
+    if case.observations.file is None:
+        in_use["observations"] = ("modes",)
+    dropped = []
+    for name, used in in_use.items():
+        section = getattr(case, name)
+        for key, value in section:
+            if key not in used and value is not None:
+                setattr(section, key, None)
+                dropped.append(f"{name}.{key}")
+    return dropped
+
+
+def _fill(section: Section, **defaults: object) -> None:
+    for key, value in defaults.items():
+        if getattr(section, key) is None:
+            setattr(section, key, value)
+
+
+def _short(value: float) -> float:
+    return float(f"{value:.6g}")

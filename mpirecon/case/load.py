@@ -1,0 +1,100 @@
+"""Reading a case file, and the changes that --set makes to it."""
+
+import codecs
+import glob
+import os
+import tomllib
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+from pydantic import ValidationError
+
+from mpirecon.case.messages import explain
+from mpirecon.case.rules import check_case
+from mpirecon.case.schema import Case
+from mpirecon.errors import BadInput
+
+LARGEST_FILE = 2**20
+
+
+def load_case(path: Path, settings: Sequence[str] = ()) -> Case:
+    """The case in this file after the KEY=VALUE settings, with its paths made absolute."""
+    table = read_toml(path)
+    keys = [_apply(setting, table) for setting in settings]
+    case = validate(table)
+    if case.observations.file:
+        # A path typed on the command line may well be meant from the current folder.
+        typed = "observations.file" in keys or "observations" in keys
+        folders = [path.parent, Path.cwd()] if typed else [path.parent]
+        case.observations.file = [_locate(entry, folders) for entry in case.observations.file]
+    return case
+
+
+def validate(table: dict[str, Any]) -> Case:
+    try:
+        case = Case.model_validate(table)
+    except ValidationError as invalid:
+        raise explain(invalid) from None
+    check_case(case)
+    return case
+
+
+def read_toml(path: Path) -> dict[str, Any]:
+    try:
+        with path.open("rb") as file:
+            data = file.read(LARGEST_FILE + 1)
+    except OSError as error:
+        raise BadInput(f"Cannot read the case file {path}: {error.strerror}.") from None
+    if len(data) > LARGEST_FILE:
+        raise BadInput(f"{path} is over the limit of 1 MiB for a case file. Is it one?")
+    is_utf16 = data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
+    try:
+        text = data.decode("utf-16" if is_utf16 else "utf-8-sig")
+        if "\0" in text:
+            raise UnicodeError
+        return tomllib.loads(text.replace("\r\n", "\n").replace("\r", "\n"))
+    except UnicodeError:
+        raise BadInput(f"{path} is not UTF-8 text. Save the case file as UTF-8.") from None
+    except (ValueError, RecursionError) as error:
+        raise BadInput(
+            f"{path} is not valid TOML: {error}. `mpirecon example plumes` prints one that is."
+        ) from None
+
+
+def _apply(setting: str, table: dict[str, Any]) -> str:
+    key, equals, text = (part.strip() for part in setting.partition("="))
+    if not (key and equals and text):
+        raise BadInput(f"--set takes KEY=VALUE, as in observations.modes=6, but got {setting!r}.")
+    try:
+        (value,) = tomllib.loads(f"value = {text}").values()
+    except (ValueError, RecursionError):
+        if text[0] in "[{\"'":
+            raise BadInput(
+                f"--set {key}: {text[:80]} is not a TOML value. Quote the whole setting for the "
+                """shell, as in --set 'velocity.formula=["sin(y)", "0"]'."""
+            ) from None
+        value = text
+    *sections, name = key.split(".")
+    for section in sections:
+        table = table.setdefault(section, {})
+        if not isinstance(table, dict):
+            raise BadInput(f"--set {key}: {section} is not a table. Set it as a whole.")
+    table[name] = value
+    return key
+
+
+def _locate(entry: str, folders: Sequence[Path]) -> str:
+    """An absolute path, or an absolute glob in which the folder's name stays plain text."""
+    entry = os.path.expanduser(entry)  # noqa: PTH111 - Path.expanduser raises on an unknown user
+    for folder in folders:
+        if os.path.exists(folder / entry):  # noqa: PTH110 - Path.exists raises on a long name
+            return str((folder / entry).resolve())
+        pattern = str(Path(glob.escape(str(folder.resolve()))) / entry)
+        if glob.glob(pattern):  # noqa: PTH207
+            return pattern
+    places = " or ".join(str(folder.resolve() / entry) for folder in reversed(folders))
+    raise BadInput(
+        f"observations.file: nothing is found at {places}. Give a file, a folder or a glob, "
+        "relative to the case file."
+    )

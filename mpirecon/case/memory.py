@@ -1,0 +1,94 @@
+"""How much memory a case takes, known before any of it is allocated."""
+
+import math
+import os
+import resource
+from contextlib import suppress
+from pathlib import Path
+
+from mpi4py import MPI
+
+from mpirecon.case.schema import Case
+from mpirecon.errors import BadInput
+from mpirecon.parallel import agreed
+from mpirecon.spectral.box import Box, kept_shape
+from mpirecon.spectral.observed import approximate_count
+
+# Python, Numba and MPI themselves.
+PROCESS_BYTES = 250e6
+
+
+def transform_fields(case: Case) -> int:
+    """The most fields that one product transforms together."""
+    is_published_form = case.model.equation == "navier-stokes" and case.method.merged is False
+    return 4 if is_published_form else len(case.model.grid)
+
+
+def array_bytes(case: Case, box: Box, cuts: tuple[int, ...]) -> float:
+    """The peak size of one rank's arrays."""
+    shape, kept = case.model.grid, kept_shape(tuple(case.model.grid))
+    is_transport = case.model.equation == "transport"
+    patterns = case.tail.patterns or []
+
+    # Complex spectral arrays: L with its weights and norms, and the recorder's work space.
+    spectral = 4 + 3 + (1 if is_transport else 6)
+    spectral += 4 * (case.method.stages or 1) + 2
+    spectral += sum(pattern.formula is not None for pattern in patterns)
+    spectral += 1 if case.tail.kind == "power-law" else 0
+    # Real physical arrays: one for output, and the velocity or a force while it is sampled.
+    physical = 1 + len(shape)
+    if case.truth is not None:
+        spectral += 5 + (3 if case.truth.tail else 0)
+        physical += 1 if is_transport else 0
+
+    # The buffers between the passes of a transform: two at each exchange that moves data.
+    between = [kept[-1] * math.prod(shape[:-1])]
+    if len(shape) == 3:
+        between.append(kept[2] * kept[0] * shape[1])
+    buffers = sum(size * min(cut, 2) for size, cut in zip(between, cuts, strict=True))
+
+    shared = 16 * (spectral * math.prod(kept) + transform_fields(case) * buffers)
+    shared += 8 * physical * math.prod(shape)
+    observed = min(approximate_count(box, case.observations.modes), math.prod(kept))
+    return shared / math.prod(cuts) + 16 * observed * (30 + 6 * len(patterns))
+
+
+def check_memory(comm: MPI.Intracomm, case: Case, box: Box, cuts: tuple[int, ...]) -> None:
+    each = PROCESS_BYTES + array_bytes(case, box, cuts)
+    node = comm.Split_type(MPI.COMM_TYPE_SHARED)
+    neighbours = node.size
+    node.Free()
+    with agreed(comm):
+        limits = [
+            (each * neighbours, _node_bytes(), f"for the {neighbours} rank(s) on a node"),
+            (each, _process_bytes(), "for each rank, under `ulimit -v`"),
+        ]
+        for needed, available, where in limits:
+            if needed > available:
+                stages = ", fewer method.stages" if (case.method.stages or 1) > 1 else ""
+                raise BadInput(
+                    f"model.grid = {case.model.grid} needs about {needed / 2**30:,.1f} GiB of "
+                    f"memory {where}, and {available / 2**30:,.1f} GiB is available. Use a "
+                    f"coarser grid{stages}, or more nodes."
+                )
+
+
+def _node_bytes() -> float:
+    """Free memory, or the limit of a container or a batch job if that is less."""
+    limits = [os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")]
+    with suppress(OSError):
+        for line in Path("/proc/meminfo").read_text().splitlines():
+            if line.startswith("MemAvailable:"):
+                limits.append(int(line.split()[1]) * 1024)
+        for line in Path("/proc/self/cgroup").read_text().splitlines():
+            group = Path(line.split(":", 2)[2])
+            for folder in (group, *group.parents):
+                for file in (f"{folder}/memory.max", f"/memory{folder}/memory.limit_in_bytes"):
+                    with suppress(OSError, ValueError):  # absent, or "max"
+                        limits.append(int(Path(f"/sys/fs/cgroup{file}").read_text()))
+    return min(limits)
+
+
+def _process_bytes() -> float:
+    limit, _ = resource.getrlimit(resource.RLIMIT_AS)
+    return math.inf if limit == resource.RLIM_INFINITY else limit

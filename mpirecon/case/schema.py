@@ -1,0 +1,148 @@
+"""The keys of a case file, with their types. None stands for "not given"."""
+
+from typing import Annotated, Literal
+
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field
+
+# Squares and products of numbers in this range neither overflow nor underflow.
+_LARGEST, _SMALLEST = 1e30, 1e-30
+MOST_PATTERNS = 2000
+MOST_STAGES = 1000
+
+
+def _whole(value: object) -> object:
+    return int(value) if isinstance(value, float) and value.is_integer() else value
+
+
+def _as_list(value: object) -> object:
+    return value if isinstance(value, list) else [value]
+
+
+def _as_formula(value: object) -> object:
+    if isinstance(value, bool) or not isinstance(value, str | int | float):
+        raise ValueError("should be a number, or a formula in quotes")
+    return str(value)
+
+
+def _as_name(value: object) -> object:
+    return value.strip().lower() if isinstance(value, str) else value
+
+
+def _in_range(value: float) -> float:
+    if abs(value) > _LARGEST:
+        raise ValueError(f"should be at most {_LARGEST:g} in size")
+    return value
+
+
+def _not_tiny(value: float) -> float:
+    if value < _SMALLEST:
+        raise ValueError(f"should be at least {_SMALLEST:g}")
+    return value
+
+
+def _printable(value: str) -> str:
+    if not value or "\0" in value:
+        raise ValueError("should be a name")
+    return value
+
+
+Number = Annotated[float, AfterValidator(_in_range)]
+NonNegative = Annotated[float, Field(ge=0), AfterValidator(_in_range)]
+Positive = Annotated[float, Field(gt=0), AfterValidator(_in_range), AfterValidator(_not_tiny)]
+Count = Annotated[int, Field(ge=1, le=10**9), BeforeValidator(_whole)]
+Size = Annotated[int, Field(ge=4, le=10**9), BeforeValidator(_whole)]
+Text = Annotated[str, AfterValidator(_printable)]
+FormulaText = Annotated[str, BeforeValidator(_as_formula)]
+
+_NAME = BeforeValidator(_as_name)
+_ONE_OR_MORE = (Field(min_length=1), BeforeValidator(_as_list))
+_PER_AXIS = Field(min_length=2, max_length=3)
+
+
+class Section(BaseModel):
+    model_config = ConfigDict(extra="forbid", strict=True, allow_inf_nan=False, defer_build=True)
+
+
+class Model(Section):
+    equation: Annotated[Literal["transport", "navier-stokes"], _NAME]
+    grid: Annotated[list[Size], _PER_AXIS]
+    box: Annotated[list[Positive], _PER_AXIS] | None = None
+    diffusivity: NonNegative | None = None
+    decay: NonNegative | None = None
+    viscosity: NonNegative | None = None
+    drag: NonNegative | None = None
+
+
+class Velocity(Section):
+    formula: Annotated[list[FormulaText], _PER_AXIS]
+
+
+class Observations(Section):
+    modes: Count
+    file: Annotated[list[Text], *_ONE_OR_MORE] | None = None
+    variable: Text | None = None
+    variables: Annotated[list[Text], Field(min_length=1, max_length=2)] | None = None
+
+
+class TruthTail(Section):
+    kind: Annotated[Literal["power-law"], _NAME]
+    rank: Count
+    exponent: NonNegative
+
+
+class Truth(Section):
+    initial: FormulaText = "0"
+    force: Annotated[list[FormulaText], *_ONE_OR_MORE] | None = None
+    amplitudes: Annotated[list[FormulaText], *_ONE_OR_MORE] | None = None
+    tail: TruthTail | None = None
+
+
+class Pattern(Section):
+    center: Annotated[list[Number], _PER_AXIS] | None = None
+    width: Positive | None = None
+    formula: Annotated[list[FormulaText], *_ONE_OR_MORE] | None = None
+
+
+class Tail(Section):
+    kind: Annotated[Literal["none", "patterns", "power-law"], _NAME] = "none"
+    patterns: Annotated[list[Pattern], Field(min_length=1, max_length=MOST_PATTERNS)] | None = None
+    rank: Count | None = None
+    exponent: NonNegative | None = None
+
+
+class Method(Section):
+    name: Annotated[Literal["nudging", "sieve"], _NAME] = "nudging"
+    rates: Annotated[list[Positive], Field(min_length=2, max_length=2)] | None = None
+    merged: bool | None = None
+    gain: Positive | None = None
+    stages: Annotated[int, Field(ge=1, le=MOST_STAGES), BeforeValidator(_whole)] | None = None
+    increment: Annotated[list[Positive], *_ONE_OR_MORE] | None = None
+    schedule: Annotated[Literal["lockstep"], _NAME] | None = None
+
+
+class Time(Section):
+    end: Number | None = None
+    step: Positive | None = None
+
+
+class Output(Section):
+    history_every: Positive | None = None
+    snapshot_every: Positive | None = None
+    observations_every: Positive | None = None
+
+
+class Case(Section):
+    model: Model
+    velocity: Velocity | None = None
+    observations: Observations
+    truth: Truth | None = None
+    tail: Tail = Field(default_factory=Tail)
+    method: Method = Field(default_factory=Method)
+    time: Time = Field(default_factory=Time)
+    output: Output = Field(default_factory=Output)
+
+
+# The keys that belong to each equation, tail and method.
+COEFFICIENT_KEYS = {"transport": ("diffusivity", "decay"), "navier-stokes": ("viscosity", "drag")}
+TAIL_KEYS = {"none": (), "patterns": ("patterns",), "power-law": ("rank", "exponent")}
+METHOD_KEYS = {"nudging": ("rates", "merged"), "sieve": ("gain", "stages", "increment", "schedule")}

@@ -1,0 +1,94 @@
+"""The time step: how long it may be, and which to take when the case gives none."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from mpirecon.case.schema import Case
+from mpirecon.equations.equation import Equation
+from mpirecon.formulas.formula import Formula
+from mpirecon.formulas.probes import Probe
+from mpirecon.observations.record import Record
+from mpirecon.observations.twin import Twin
+from mpirecon.stepping import CHECK_EVERY, STABILITY_LIMIT
+
+# The most of step × rate that a chosen step allows, for each rate in the problem.
+_ADVECTION = STABILITY_LIMIT / 2
+_FEEDBACK = 1.0
+_FORMULAS = 0.25
+_FEWEST_STEPS = 100
+# Feedback is stable up to here.
+_FEEDBACK_LIMIT = 2.5
+
+_SAMPLES = 12
+_ROUND_NUMBERS = (1, 1.25, 2, 2.5, 4, 5, 8)
+
+
+class StepLimits:
+    """The rates that limit a step, measured before the run."""
+
+    def __init__(
+        self, case: Case, equation: Equation, source: Twin | Record, start: float, end: float
+    ) -> None:
+        self._case, self._equation, self._source = case, equation, source
+        self._start, self._end = start, end
+        # Irregular, so as not to meet a periodic flow at one phase only.
+        self._times = start + (end - start) * (np.arange(_SAMPLES) * 0.6180339887 % 1)
+        self.feedback = case.method.gain or sum(case.method.rates or [])
+        self.advection = self._advection_rate()
+
+    def choose(self, formulas: Sequence[Formula]) -> float:
+        """A round step that is stable, and resolves the data and the formulas in time."""
+        frequency = Probe(self._equation.grid.box, self._start, self._end).frequency(formulas)
+        rates = [
+            (self.advection + self._speeding_up()) / _ADVECTION,
+            self.feedback / _FEEDBACK,
+            frequency / _FORMULAS,
+            _FEWEST_STEPS / (self._end - self._start),
+        ]
+        if isinstance(self._source, Record):
+            rates.append(1 / float(np.median(np.diff(self._source.times))))
+        step = _round_down(1 / self._equation.grid.largest(max(rates)))
+        interval = self._case.output.snapshot_every
+        return interval / math.ceil(interval / step - 1e-9) if interval else step
+
+    def complaint(self, step: float, with_feedback: bool) -> str | None:
+        """Why a step that the user gave is likely to be unstable, if it is."""
+        limits = [(self.advection / STABILITY_LIMIT, "advection on this grid")]
+        if with_feedback:
+            key = "method.gain" if self._case.method.gain else "method.rates"
+            limits.append((self.feedback / _FEEDBACK_LIMIT, f"the feedback of {key}"))
+        rate, cause = max(limits)
+        if step * rate <= 1:
+            return None
+        return (
+            f"time.step = {step:g} is above the stability limit of about {1 / rate:.2g} for "
+            f"{cause}. Lower it, or remove it to have a stable one chosen."
+        )
+
+    def _advection_rate(self) -> float:
+        equation, source = self._equation, self._source
+        if isinstance(source, Twin):
+            return max(equation.crossing_rate(source.state, t) for t in self._times)
+        state, rates = equation.grid.spectral(), []
+        for t in self._times:
+            source.modes.overwrite(source.snapshot(int(source.times.searchsorted(t))), state)
+            rates.append(equation.crossing_rate(state, t))
+        return max(rates)
+
+    def _speeding_up(self) -> float:
+        """A rate at which the true force adds only so much speed between two checks of it."""
+        if not (isinstance(self._source, Twin) and self._equation.is_self_advecting):
+            return 0.0
+        force = self._source.force
+        acceleration = max(self._equation.crossing_rate(force.at(t), t) for t in self._times)
+        return math.sqrt(CHECK_EVERY * STABILITY_LIMIT * acceleration)
+
+
+def _round_down(limit: float) -> float:
+    if limit == 0:
+        return 0.0
+    limit *= 1 + 1e-6  # snapshots 0.1 apart are often 0.0999999999 apart
+    power = math.floor(math.log10(limit))
+    return max(step for m in (0.8, *_ROUND_NUMBERS) if (step := float(f"{m}e{power}")) <= limit)

@@ -1,0 +1,1 @@
+"""The run: step, watch, record, and keep the output folder in order."""
