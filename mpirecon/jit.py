@@ -8,11 +8,12 @@ import numpy as np
 from mpi4py import MPI
 from numpy.typing import NDArray
 
-# Double precision, in any shape and layout. The numbered types below are C-contiguous, with that many axes.
+# Double precision, in any shape and layout.
 Real = NDArray[np.floating[Any]]
 Complex = NDArray[np.complexfloating[Any, Any]]
 Integer = NDArray[np.int64]
 
+# C-contiguous, with this many axes.
 Real1 = Annotated[Real, "float64[::1]"]
 Real2 = Annotated[Real, "float64[:, ::1]"]
 Real3 = Annotated[Real, "float64[:, :, ::1]"]

@@ -31,7 +31,8 @@ class Gaussian:
             envelope = np.exp(-0.5 * (k * self.width) ** 2)
             envelope[envelope < _NEGLIGIBLE] = 0
             mean = self.width * math.sqrt(2 * math.pi) / side
-            factors.append(mean * envelope * np.exp(-1j * k * (center - origin)))
+            phase: Complex = np.exp(-1j * k * (center - origin))
+            factors.append(phase * (mean * envelope))
         return factors
 
 
