@@ -10,11 +10,11 @@ from mpi4py import MPI
 from mpirecon.case.defaults import drop_unused, fill_defaults, fit_to_series, fit_to_twin
 from mpirecon.case.memory import check_memory, transform_fields
 from mpirecon.case.parts import Formulas, make_equation, make_method, make_tail, make_twin
+from mpirecon.case.remarks import resolution_warnings
 from mpirecon.case.schema import Case
 from mpirecon.case.step import StepLimits
 from mpirecon.clock import Clock
 from mpirecon.equations.equation import Equation
-from mpirecon.equations.transport import Transport
 from mpirecon.errors import BadInput
 from mpirecon.formulas.probes import Probe
 from mpirecon.methods.method import Method
@@ -31,8 +31,6 @@ from mpirecon.spectral.transform import Transform
 from mpirecon.tails.shapes import Shapes
 
 MOST_STEPS = 10**9
-# A velocity that loses more than this share to dealiasing is another velocity.
-_UNRESOLVED = 1e-4
 
 
 @dataclass
@@ -44,10 +42,10 @@ class Problem:
     clock: Clock
     is_step_chosen: bool
     step_complaint: str | None  # why the user's step looks unstable
+    warnings: list[str]
     method: Method | None = None  # None when the truth runs alone
     inputs: set[Path] = field(default_factory=set)
     notes: list[str] = field(default_factory=list)
-    warnings: list[str] = field(default_factory=list)
 
 
 @contextmanager
@@ -71,6 +69,7 @@ def build(comm: MPI.Intracomm, case: Case, truth_only: bool = False) -> Iterator
     grid = Grid(comm, shape, box)
     transform = Transform(grid, transform_fields(case))
     equation = make_equation(case, formulas, transform, start, end)
+    warnings = resolution_warnings(formulas, equation, start, end)
     modes = ObservedModes(grid, case.observations.modes)
     shapes = Shapes(formulas.shapes, equation)
     source = (
@@ -84,7 +83,7 @@ def build(comm: MPI.Intracomm, case: Case, truth_only: bool = False) -> Iterator
     case.time.step = given or limits.choose(formulas.of_time)
     clock = _clock(start, end, case.time.step, is_given=given is not None)
     complaint = limits.complaint(given, with_feedback=not truth_only) if given else None
-    problem = Problem(case, equation, modes, source, clock, given is None, complaint)
+    problem = Problem(case, equation, modes, source, clock, given is None, complaint, warnings)
     if not truth_only:
         tail = make_tail(case, equation, modes, shapes)
         problem.method = make_method(case, equation, tail, clock)
@@ -138,11 +137,6 @@ def _add_remarks(problem: Problem, series: Series | None, unused: list[str]) -> 
         notes.append(f"Not used by this run: {', '.join(unused)}.")
     if problem.step_complaint:
         warnings.append(problem.step_complaint)
-    if isinstance(equation, Transport) and equation.velocity.unresolved > _UNRESOLVED:
-        warnings.append(
-            f"The grid does not resolve velocity.formula: dealiasing changes it by "
-            f"{equation.velocity.unresolved:.1e}. Refine model.grid."
-        )
     if problem.method is not None:
         warnings += problem.method.tail.warnings
     if isinstance(problem.source, Record) and series is not None:

@@ -30,8 +30,9 @@ def array_bytes(case: Case, box: Box, cuts: tuple[int, ...]) -> float:
     is_transport = case.model.equation == "transport"
     patterns = case.tail.patterns or []
 
-    # Complex spectral arrays: L with its weights and norms, and the recorder's work space.
-    spectral = 4 + 3 + (1 if is_transport else 6)
+    # Complex spectral arrays: L with its weights and norms, the recorder's work space, and the
+    # equation's factors. Then the estimator's stages and its work space.
+    spectral = 4 + 3 + (2 if is_transport else 8)
     spectral += 4 * (case.method.stages or 1) + 2
     spectral += sum(pattern.formula is not None for pattern in patterns)
     spectral += 1 if case.tail.kind == "power-law" else 0

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from mpirecon.formulas.formula import Formula
+from mpirecon.formulas.resolution import unresolved_share
 from mpirecon.formulas.sampler import SampledField
 from mpirecon.jit import Real, Real1, Real3, kernel
 from mpirecon.spectral.transform import Transform
@@ -26,14 +27,11 @@ class Velocity:
     ) -> None:
         self._transform = transform
         self._grid = grid = transform.grid
+        self.unresolved = unresolved_share(formulas, transform, start, end)
         self._field = SampledField(formulas, grid, start)
         self._rows = self._field.values.reshape(grid.ndim, -1, grid.shape[-1])
         self._largest_k = np.array(grid.largest_k)
         self._modes = grid.spectral()
-
-        # Irregular fractions of the span, so as not to meet a periodic flow at one phase only.
-        fractions = [0.0] if self._field.is_steady else [0.0, 0.137, 0.382, 0.707, 0.931]
-        self.unresolved = max(self._loss(start + part * (end - start)) for part in fractions)
         if self.unresolved > _ROUND_OFF:
             self._truncate()
 
@@ -50,18 +48,6 @@ class Velocity:
         for component in self._field.values:
             self._transform.to_spectral(component[None], self._modes)
             self._transform.to_physical(self._modes, component)
-
-    def _loss(self, t: float) -> float:
-        self._field.update(t)
-        lost = self._grid.physical()
-        squares = np.zeros(2)
-        for component in self._field.values:
-            self._transform.to_spectral(component[None], self._modes)
-            self._transform.to_physical(self._modes, lost)
-            lost -= component
-            squares += np.vdot(lost, lost), np.vdot(component, component)
-        lost_square, whole_square = self._grid.comm.allreduce(squares)
-        return math.sqrt(lost_square / whole_square) if whole_square > 0 else 0.0
 
 
 @kernel

@@ -22,14 +22,14 @@ class Sampler:
     The others are evaluated on a few rows at a time, so that their temporaries stay in cache.
     """
 
-    def __init__(self, formula: Formula, grid: Grid, out: Real) -> None:
-        self._time = np.zeros((1,) * grid.ndim)
+    def __init__(self, formula: Formula, coordinates: Sequence[Real], out: Real) -> None:
+        self._time = np.zeros((1,) * out.ndim)
         self._out = out
         self._height = min(len(out), max(1, CHUNK_POINTS // out[0].size))
         self._thin_calls: list[_Call] = []
         self._chunk_calls: list[_Call] = []
 
-        leaves = dict(zip(AXES, grid.coordinates, strict=False), t=self._time)
+        leaves = dict(zip(AXES, coordinates, strict=False), t=self._time)
         operations = formula.operations
         last_use = {i: user for user, op in enumerate(operations) for i in op.arguments}
         results: list[Real] = []
@@ -41,7 +41,7 @@ class Sampler:
                 result = leaves[action]
             elif isinstance(action, float):
                 result = np.full_like(self._time, action)
-            elif operation.variables.issuperset(AXES[: grid.ndim]):
+            elif operation.variables.issuperset(AXES[: out.ndim]):
                 done = {i for i in operation.arguments if i in chunked and last_use[i] == number}
                 spare += [results[i] for i in done]
                 if number == len(operations) - 1:
@@ -84,7 +84,9 @@ class SampledField:
     def __init__(self, formulas: Sequence[Formula], grid: Grid, start: float) -> None:
         self.values = grid.physical(len(formulas))
         self.is_steady = all(formula.is_steady for formula in formulas)
-        self._samplers = [Sampler(f, grid, v) for f, v in zip(formulas, self.values, strict=True)]
+        self._samplers = [
+            Sampler(f, grid.coordinates, v) for f, v in zip(formulas, self.values, strict=True)
+        ]
         self._time = start
         for formula, sampler, values in zip(formulas, self._samplers, self.values, strict=True):
             sampler.fill(start)

@@ -44,6 +44,7 @@ def _run(command: str, problem: Problem, folder: Folder, journal: Journal) -> No
         loop.run()
     except Failure as failure:
         journal.log(f"Error: {failure}")
+        on_root(problem.modes.grid.comm, folder.remove_unfinished)
         if isinstance(failure, BlowUp):
             problem.warnings.append(str(failure))
             _summarise("diverged", problem, loop, {}, folder)

@@ -3,7 +3,9 @@
 import errno
 import fcntl
 import re
+import zlib
 from collections.abc import Iterator, Mapping
+from contextlib import suppress
 from pathlib import Path
 from typing import IO, Any
 
@@ -14,7 +16,8 @@ from mpirecon.case.schema import Case
 from mpirecon.errors import BadInput
 from mpirecon.storage.files import FORMAT_VERSION, aside, write_text
 
-_HEADER = "# Written by `mpirecon {}`, with every default filled in. format_version = {}\n\n"
+# The checksum shows whether the stored case still is the one that gave the results.
+_HEADER = "# Written by `mpirecon {}` with all defaults. format_version = {}, crc32 = {:08x}\n\n"
 _HEADER_START = re.compile(rb"# Written by `mpirecon (\w+)`")
 
 
@@ -50,8 +53,14 @@ class Folder:
                 f"Cannot use {self.path} as the output folder: {error.strerror}. Choose another "
                 "with --out."
             ) from None
-        header = _HEADER.format(command, FORMAT_VERSION)
-        write_text(self.case, header + tomli_w.dumps(table))
+        write_text(self.case, _with_header(command, tomli_w.dumps(table)))
+
+    def remove_unfinished(self) -> None:
+        """Delete the files that a failed run left half written."""
+        for folder in (self.path, self.snapshot(0).parent):
+            for path in folder.glob(aside(Path("*.h5")).name):
+                with suppress(OSError):
+                    path.unlink()
 
     def release(self) -> None:
         if self._lock is not None:
@@ -95,8 +104,11 @@ class Folder:
                 ) from None
 
     def _check_same_case(self, command: str, table: Mapping[str, Any]) -> None:
+        header, _, body = self.case.read_bytes().partition(b"\n\n")
         if self._earlier_command() != command:
             difference = f"`mpirecon {self._earlier_command()}`"
+        elif not header.endswith(b"%08x" % zlib.crc32(body)):
+            difference = "a case whose case.toml has been edited since"
         else:
             old, new = dict(_flatten(read_toml(self.case))), dict(_flatten(table))
             changed = {key for key in old | new if old.get(key) != new.get(key)}
@@ -109,6 +121,11 @@ class Folder:
             f"{self.path} holds the results of {difference}. Choose another folder with --out, "
             "or add --fresh to replace them."
         )
+
+
+def _with_header(command: str, body: str) -> str:
+    checksum = zlib.crc32(body.encode(errors="backslashreplace"))
+    return _HEADER.format(command, FORMAT_VERSION, checksum) + body
 
 
 def _flatten(table: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:

@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Iterable, Iterator
+from contextlib import chdir
 from functools import partial
 from pathlib import Path
 from typing import NamedTuple
@@ -55,7 +56,10 @@ def fill_file(comm: MPI.Intracomm, path: Path, pieces: Iterable[Piece]) -> None:
     file = None
     with agreed(comm), writing(path, advice):
         if in_parallel:
-            file = h5py.File(path, "r+", driver="mpio", comm=comm)
+            # By its bare name: Open MPI overflows a buffer on a long path, and ROMIO takes
+            # what comes before a colon for the name of a file system.
+            with chdir(path.parent):
+                file = h5py.File(path.name, "r+", driver="mpio", comm=comm)
         elif comm.rank == 0:
             file = h5py.File(path, "r+", locking=False)
     own_parts = _cut if in_parallel else partial(_through_root, comm)

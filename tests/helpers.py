@@ -1,0 +1,105 @@
+"""Ways to run mpirecon and read what it wrote."""
+
+import json
+import os
+import subprocess
+import sys
+from contextlib import contextmanager
+from pathlib import Path
+
+import h5py
+import numpy as np
+import tomli_w
+from mpi4py import MPI
+
+from mpirecon import cli
+from mpirecon.case.build import build
+from mpirecon.case.load import validate
+
+TESTS = Path(__file__).parent
+DATA = TESTS / "data"
+LAUNCH = {
+    "OMPI_ALLOW_RUN_AS_ROOT": "1",
+    "OMPI_ALLOW_RUN_AS_ROOT_CONFIRM": "1",
+    "OMPI_MCA_rmaps_base_oversubscribe": "1",
+    "PRTE_MCA_rmaps_default_mapping_policy": ":oversubscribe",
+    "PYTHONPATH": str(TESTS),
+}
+
+
+def mpirun(ranks, *arguments, env=None, timeout=300):
+    """Run Python under a real mpirun. A hang fails the test and leaves no process behind."""
+    command = ["mpirun", "-n", str(ranks), sys.executable, *map(str, arguments)]
+    with subprocess.Popen(
+        command,
+        env=os.environ | LAUNCH | (env or {}),
+        stdin=subprocess.DEVNULL,
+        stdout=subprocess.PIPE,
+        stderr=subprocess.PIPE,
+        text=True,
+    ) as process:
+        try:
+            out, err = process.communicate(timeout=timeout)
+        except subprocess.TimeoutExpired:
+            process.terminate()
+            raise
+    return subprocess.CompletedProcess(command, process.returncode, out, err)
+
+
+def on_ranks(ranks, script, *arguments):
+    """Run a script of on_ranks/, in which any rank's exception ends them all."""
+    done = mpirun(ranks, "-m", "mpi4py", TESTS / "on_ranks" / script, *arguments)
+    assert done.returncode == 0, done.stdout + done.stderr
+    return done.stdout
+
+
+def command_line(case, *settings, command="run", out="out"):
+    """`case` is a path, an example's name, or a table, which is saved first."""
+    if isinstance(case, dict):
+        Path("input.toml").write_text(tomli_w.dumps(case))
+        case = "input.toml"
+    return [command, str(case), "--out", str(out), *(f"--set={setting}" for setting in settings)]
+
+
+def run(case, *settings, command="run", out="out", ranks=None, env=None):
+    """Run to the end, in this process or under mpirun, and return the results."""
+    arguments = command_line(case, *settings, command=command, out=out)
+    if ranks is None:
+        assert cli.main(arguments) == 0
+    else:
+        done = mpirun(ranks, "-m", "mpirecon", *arguments, env=env)
+        assert done.returncode == 0, done.stdout + done.stderr
+    return read(Path(out, "result.h5" if command == "run" else "truth.h5"))
+
+
+def read(path):
+    with h5py.File(path) as file:
+        return {name: dataset[...] for name, dataset in file.items()}
+
+
+def summary(out="out"):
+    return json.loads(Path(out, "summary.json").read_text())
+
+
+def error(estimate, truth):
+    return np.linalg.norm(estimate - truth) / np.linalg.norm(truth)
+
+
+@contextmanager
+def problem_of(table):
+    with build(MPI.COMM_SELF, validate(table)) as problem:
+        yield problem
+
+
+def to_spectral(equation, *components):
+    out = equation.grid.spectral()
+    shape = equation.grid.physical_shape
+    equation.analyse(np.array([np.broadcast_to(c, shape) for c in components], float), out)
+    return out
+
+
+def to_physical(equation, field, factors):
+    out = equation.grid.physical(len(factors))
+    for component, factor in zip(out, factors, strict=True):
+        equation.transform.to_physical(field, component, factor)
+    return out

@@ -1,0 +1,84 @@
+"""Our transforms against numpy.fft and mpi4py-fft's stock PFFT."""
+
+import numpy as np
+from mpi4py import MPI
+from mpi4py_fft import PFFT
+
+from mpirecon.spectral import passes
+from mpirecon.spectral.box import Box
+from mpirecon.spectral.grid import Grid
+from mpirecon.spectral.observed import ObservedModes
+from mpirecon.spectral.transform import ONE, Transform
+
+SHAPES = [(16, 16), (21, 35), (50, 13), (12, 12, 12), (9, 14, 11), (17, 10, 22)]
+
+
+def stock_transform(comm, whole):
+    stock = PFFT(comm, whole.shape, dtype=float)
+    part = stock.forward(whole[stock.local_slice(False)].copy())
+    spectrum = np.zeros(stock.global_shape(True), complex)
+    spectrum[stock.local_slice(True)] = part
+    stock.destroy()
+    return comm.allreduce(spectrum)
+
+
+def multiply(values, products, first_row):
+    products[0] = values[0] * values[1]
+    products[1] = values[0] ** 2
+
+
+def check(comm, shape):
+    axes = range(len(shape))
+    grid = Grid(comm, shape, Box((2.0, 3.0, 2.5)[: len(shape)], (0.0,) * len(shape)))
+    transform = Transform(grid, fields=2)
+    whole = np.random.default_rng(1).standard_normal(shape)
+    spectrum = np.fft.rfftn(whole, norm="forward")
+
+    ours = grid.spectral()
+    transform.to_spectral(np.ascontiguousarray(whole[grid.physical_slices])[None], ours)
+    for reference in (spectrum, stock_transform(comm, whole)):
+        np.testing.assert_allclose(ours, reference[grid.indices], rtol=0, atol=1e-15)
+
+    frequencies = [np.rint(np.fft.fftfreq(n, 1 / n)) for n in shape[:-1]]
+    k = np.ix_(*frequencies, np.arange(shape[-1] // 2 + 1))
+    kept = np.ones(spectrum.shape, bool)
+    for index, size in zip(k, shape, strict=True):
+        kept &= 3 * np.abs(index) < size
+    assert comm.allreduce(ours.size) == kept.sum()
+
+    def inverse(modes):
+        return np.fft.irfftn(modes * kept, shape, axes, "forward")
+
+    field, slope = inverse(spectrum), inverse(1j * np.pi * k[0] * spectrum)
+    (back,) = grid.physical()
+    transform.to_physical(ours, back)
+    np.testing.assert_allclose(back, field[grid.physical_slices], rtol=0, atol=1e-14)
+    assert np.isclose(grid.norm(ours, grid.parseval_weights()), np.sqrt(np.mean(field**2)))
+
+    terms, product = [(ours, ONE), (ours, 1j * grid.k[0])], grid.spectral()
+    transform.product(terms, multiply, [ONE, 1j * grid.k[1]], product)
+    expected = np.fft.rfftn(field * slope, norm="forward")
+    expected += 2j * np.pi / 3 * k[1] * np.fft.rfftn(field**2, norm="forward")
+    np.testing.assert_allclose(product, expected[grid.indices], rtol=0, atol=1e-13)
+
+    largest = transform.maximum(terms, lambda values: np.abs(values[0] + values[1]).max())
+    assert np.isclose(largest, np.abs(field + slope).max(), rtol=1e-13)
+
+    modes = ObservedModes(grid, 2)
+    np.testing.assert_allclose(modes.gather(ours), spectrum[modes.indices], rtol=0, atol=1e-15)
+    transform.free()
+    grid.free()
+
+
+def main():
+    # Reversed ranks: nothing may assume COMM_WORLD.
+    comm = MPI.COMM_WORLD.Split(0, -MPI.COMM_WORLD.rank)
+    # Tiny blocks too, so that these small grids have several, and a short last one.
+    for passes.BLOCK_POINTS, passes.FEWEST_LINES in [(8192, 8), (1, 3)]:
+        for shape in SHAPES:
+            check(comm, shape)
+    if comm.rank == 0:
+        print("checked", len(SHAPES))
+
+
+main()

@@ -1,0 +1,105 @@
+"""Each mistake gets exit code 2 and one line, on one rank and on several, with nothing written."""
+
+import json
+from pathlib import Path
+
+import pytest
+from helpers import DATA, on_ranks
+
+STEADY, FLOW = str(DATA / "plumes-steady/case.toml"), str(DATA / "flow/case.toml")
+SIEVE = "method.name=sieve"
+SAME_TWICE = "tail.patterns=[{center=[1, 1], width=0.2}, {center=[1, 1], width=0.2}]"
+
+# What the message must say: the case, and the settings that spoil it.
+MISTAKES = {
+    "model.difusivity. Did you mean 'diffusivity'?": ("plumes", "model.difusivity=1"),
+    "Unknown key modle. Did you mean 'model'?": ("plumes", "modle.decay=1"),
+    "Did you mean observations.modes?": ("plumes", "method.modes=3"),
+    "tail.patterns[0].centre. Did you mean 'center'?": (
+        STEADY,
+        "tail.patterns=[{centre=[1, 1], width=0.2}]",
+    ),
+    "Did you mean 'nudging'?": ("plumes", "method.name=nuding"),
+    "model.grid should be a list": ("plumes", "model.grid=64"),
+    "model.grid[1] should be a whole number": ("plumes", "model.grid=[64, 64.5]"),
+    "observations.modes should be a whole number": ("plumes", "observations.modes=true"),
+    "time.step should be a number": ("plumes", "time.step=fast"),
+    "time.end should be a finite number": ("plumes", "time.end=nan"),
+    "diffusivity should be greater than or equal to 0": ("plumes", "model.diffusivity=-0.1"),
+    "method.rates[0] should be greater than 0": ("plumes", "method.rates=[0, 1]"),
+    "Use model.viscosity": ("turbulence", "model.diffusivity=0.1"),
+    "2D only": ("turbulence", "model.grid=[32, 32, 32]"),
+    "velocity.formula needs 3 entries": ("plumes", "model.grid=[32, 32, 32]"),
+    "truth.force needs 2 entries": ("turbulence", "truth.force=sin(y)"),
+    "one amplitude for each pattern": ("plumes", "truth.amplitudes=[1]"),
+    'Add kind = "power-law"': ("turbulence", "tail={exponent=2}"),
+    'Add name = "sieve"': ("plumes", "method={gain=2}"),
+    "tail.rank = 13 is above": ("turbulence", "tail.rank=13"),
+    "is not arithmetic": ("plumes", "truth.initial=__import__('os').getcwd()"),
+    "unknown function 'sine'. Did you mean 'sin'?": ("plumes", "truth.initial=sine(x)"),
+    "unknown name 'z'": ("plumes", "truth.initial=z"),
+    "not finite at some grid points": ("plumes", "truth.initial=1/(x - pi)"),
+    "not divergence-free": ("plumes", 'velocity.formula=["sin(x)", "0"]'),
+    "not periodic along y": ("plumes", 'velocity.formula=["y", "0"]'),
+    "holds after dealiasing. Lower it to 21": ("plumes", "observations.modes=22"),
+    "holds. Lower it to 7": (STEADY, "observations.modes=8"),
+    "the limit is 300,000": ("plumes", "model.grid=[2048, 2048]", "observations.modes=600"),
+    "those present: 'curl', 'u', 'ux', 'uy'": (FLOW, "observations.variable=w"),
+    "has 2 components, but transport observes one scalar": (
+        STEADY,
+        "observations.file=../flow/snapshots",
+        "observations.variable=u",
+    ),
+    "nothing is found at": (STEADY, "observations.file=nowhere"),
+    "as observations: ": (STEADY, "observations.file=case.toml"),
+    "neither a Dedalus 3 set": (STEADY, "observations.file=truth.h5"),
+    "is not the box of": (STEADY, "model.box=[6.0, 6.283185307179586]"),
+    "past the data, which end at t = 40": (STEADY, "time.end=40.01"),
+    "is not after the start": (STEADY, "time.end=0"),
+    "cannot tell apart tail.patterns[0], tail.patterns[1]": (STEADY, SAME_TWICE),
+    "cannot see tail.patterns[0]": (STEADY, 'tail.patterns=[{formula="sin(9*x)"}]'),
+    "(observations.modes = 1) cannot tell apart": (
+        STEADY,
+        "observations.modes=1",
+        f"tail.patterns=[{', '.join(f'{{center=[{i}, {i * i}], width=0.2}}' for i in range(9))}]",
+    ),
+    "GiB of memory": ("plumes-3d", "model.grid=[20000, 20000, 20000]"),
+    "would start at t = 45": ("plumes", SIEVE, "method.stages=10", "method.increment=5"),
+    "shorter than the step": ("plumes", SIEVE, "method.increment=0.001"),
+    "too few for 5 stages": ("plumes", SIEVE, "method.stages=5", "method.increment=[1, 2]"),
+    "limit of 1,000,000,000 steps": ("plumes", "time.step=1e-20"),
+    "--set takes KEY=VALUE": ("plumes", "time.step"),
+    "is not a TOML value": ("plumes", "velocity.formula=[sin(y), 0]"),
+    "grid is not a table": ("plumes", "model.grid.x=3"),
+    "Did you mean 'plumes'?": ("plume",),
+    "not valid TOML": (__file__,),
+    "not UTF-8 text": (str(DATA / "plumes-steady/truth.h5"),),
+}
+COMMANDS = {
+    message: ["run", case, *(f"--set={setting}" for setting in settings)]
+    for message, (case, *settings) in MISTAKES.items()
+} | {
+    "this case has none": ["simulate", STEADY],
+    "unrecognized arguments: --fast": ["run", "plumes", "--fast"],
+    "no example 'smoke'": ["example", "smoke"],
+    "as the output folder": ["run", "plumes", "--out", f"{__file__}/out"],
+}
+
+
+@pytest.fixture(scope="module", params=[1, 3])
+def outcomes(request, tmp_path_factory):
+    folder = tmp_path_factory.mktemp("bad-input")
+    with pytest.MonkeyPatch.context() as patch:
+        patch.chdir(folder)
+        Path("commands.json").write_text(json.dumps(COMMANDS))
+        on_ranks(request.param, "commands.py", "commands.json", "outcomes.json")
+    assert {path.name for path in folder.iterdir()} == {"commands.json", "outcomes.json"}
+    return json.loads((folder / "outcomes.json").read_text())
+
+
+@pytest.mark.parametrize("message", COMMANDS)
+def test_one_clear_message(outcomes, message):
+    codes, texts = zip(*outcomes[message], strict=True)
+    assert set(codes) == {2}
+    (line,) = "".join(texts).splitlines()
+    assert message in line

@@ -1,0 +1,45 @@
+"""Forces recovered from what Dedalus wrote."""
+
+import numpy as np
+import pytest
+from helpers import DATA, error, read, run, summary
+
+REQUIRED = {"plumes-steady": 1e-5, "plumes-varying": 1e-5, "plumes-3d": 1e-5, "turbulence": 1e-4}
+
+
+@pytest.mark.parametrize("ranks", [1, 2, 4])
+@pytest.mark.parametrize("name", REQUIRED)
+def test_the_whole_force_is_recovered(name, ranks):
+    result, truth = run(DATA / name / "case.toml", ranks=ranks), read(DATA / name / "truth.h5")
+    assert error(result["force"], truth["force"]) < REQUIRED[name]
+    if "amplitudes" in truth:
+        assert error(result["amplitudes"][-1], truth["amplitudes"]) < REQUIRED[name]
+    else:
+        assert error(result["force_curl"], truth["force_curl"]) < REQUIRED[name]
+    assert summary()["ranks"] == ranks
+    assert summary()["warnings"] == []
+
+
+def test_the_sieve_recovers_the_force_of_turbulence():
+    method = 'method={name="sieve", gain=50, stages=5, increment=1.5}'
+    result = run(DATA / "turbulence/case.toml", method, ranks=2)
+    assert error(result["force"], read(DATA / "turbulence/truth.h5")["force"]) < 1e-3
+
+
+@pytest.mark.parametrize(
+    "observed",
+    [
+        'observations.variable="u"',
+        'observations={modes=8, file="snapshots", variables=["ux", "uy"]}',
+    ],
+)
+def test_a_flow_with_a_mean_on_a_shifted_oblong_box(observed):
+    result = run(DATA / "flow/case.toml", observed, ranks=3)
+    x, y = np.ix_(result["x"], result["y"])
+    assert (x[0, 0], y[0, 0]) == pytest.approx((-1.5, 0.25))
+    a, b = 2 * np.pi * x / 3, np.pi * y
+    divergence_free_part = [
+        0.1 + np.sin(2 * b) + 0.6 * np.cos(a + b),
+        -0.05 + 0.5 * np.sin(3 * a + 1) - 0.4 * np.cos(a + b),
+    ]
+    assert error(result["force"], np.array(divergence_free_part)) < 1e-4

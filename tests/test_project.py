@@ -1,0 +1,55 @@
+"""The layers of the package, and the docs, stay true."""
+
+import ast
+import re
+import tomllib
+from pathlib import Path
+
+import pytest
+
+from mpirecon.case import schema
+from mpirecon.case.load import validate
+
+ROOT = Path(__file__).parents[1]
+LAYERS = [
+    "__version__ errors parallel jit",
+    "spectral formulas stepping clock",
+    "equations tails observations storage",
+    "methods",
+    "case run",
+    "cli report examples __main__",
+]
+LAYER = {part: number for number, parts in enumerate(LAYERS) for part in parts.split()}
+
+
+def imports(path):
+    for node in ast.walk(ast.parse(path.read_text())):
+        if isinstance(node, ast.ImportFrom):
+            yield from (f"{node.module}.{name.name}" for name in node.names)
+        elif isinstance(node, ast.Import):
+            yield from (name.name for name in node.names)
+
+
+def test_imports_point_down():
+    for path in (ROOT / "mpirecon").rglob("*.py"):
+        part = path.relative_to(ROOT / "mpirecon").parts[0].removesuffix(".py")
+        for name in imports(path):
+            if name.startswith("mpirecon."):
+                assert LAYER[name.split(".")[1]] <= LAYER[part], f"{path} imports {name}"
+
+
+def test_methods_know_nothing_of_the_truth_files_or_mpi():
+    for path in (ROOT / "mpirecon/methods").glob("*.py"):
+        for name in imports(path):
+            assert not re.match(r"mpi4py|h5py|mpirecon\.(storage|observations\.(?!source))", name)
+
+
+@pytest.mark.parametrize("section", schema.Section.__subclasses__())
+def test_the_docs_name_every_key(section):
+    page = (ROOT / "docs/case-file.md").read_text()
+    assert [key for key in section.model_fields if not re.search(rf"[`\[.]{key}[`\]]", page)] == []
+
+
+def test_the_case_in_the_readme_is_valid():
+    (text,) = re.findall(r"```toml\n(.*?)```", (ROOT / "README.md").read_text(), re.DOTALL)
+    assert validate(tomllib.loads(text)).observations.file == ["snapshots"]

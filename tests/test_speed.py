@@ -1,0 +1,69 @@
+"""What keeps a step fast, counted and never timed."""
+
+import tracemalloc
+from unittest.mock import patch
+
+import cases
+import pytest
+from helpers import problem_of, run
+
+from mpirecon.case.memory import array_bytes
+from mpirecon.formulas.sampler import Sampler
+from mpirecon.run.folder import Folder
+from mpirecon.run.reconstruction import Reconstruction
+from mpirecon.stepping import advance
+
+VARYING = {"force": ["sin(3*y + t)*cos(x)", "exp(cos(x + y - t))"]}
+LARGE = {
+    "transport": (cases.transport(), [768, 768]),
+    "sieve": (cases.transport(method=cases.sieve(3, 0.001)), [768, 768]),
+    "transport 3D": (cases.transport_3d(), [96, 96, 96]),
+    "navier-stokes": (cases.navier_stokes(), [768, 768]),
+    "varying force": (cases.navier_stokes(truth=VARYING), [768, 768]),
+}
+
+
+def large_case(name):
+    case, grid = LARGE[name]
+    return case | {"model": case["model"] | {"grid": grid}, "time": {"end": 0.003, "step": 0.001}}
+
+
+def peak_bytes(work):
+    tracemalloc.start()
+    try:
+        work()
+        return tracemalloc.get_traced_memory()[1]
+    finally:
+        tracemalloc.stop()
+
+
+@pytest.mark.parametrize("name", LARGE)
+def test_a_step_allocates_no_field(name, tmp_path):
+    with problem_of(large_case(name)) as problem:
+        experiment = Reconstruction(problem, Folder(tmp_path))
+
+        def step(index):
+            experiment.arrive(index)
+            advance(experiment.unknowns, experiment.rates, index / 1e3, 1e-3, (index + 1) / 1e3)
+
+        step(0)
+        assert peak_bytes(lambda: (step(1), step(2))) < problem.source.state.nbytes / 8
+
+
+@pytest.mark.parametrize("name", LARGE)
+def test_the_memory_estimate_covers_a_run_and_is_not_far_above(name):
+    with problem_of(large_case(name)) as problem:
+        grid = problem.equation.grid
+        estimate = array_bytes(problem.case, grid.box, grid.cuts)
+    assert 0.7 < peak_bytes(lambda: run(large_case(name))) / estimate <= 1
+
+
+@pytest.mark.parametrize(("velocity", "a_step"), [(["sin(y + t)", "0"], 2), (["sin(y)", "0"], 0)])
+def test_a_velocity_is_evaluated_at_most_twice_a_step(velocity, a_step):
+    case = cases.transport(velocity={"formula": velocity}, method=cases.sieve(3, 0.1))
+    counts = []
+    for end in (1, 2):
+        with patch.object(Sampler, "fill", autospec=True, side_effect=Sampler.fill) as fill:
+            run(case, f"time.end={end}", out=f"to-{end}")
+        counts.append(fill.call_count)
+    assert counts[1] - counts[0] == 20 * a_step * len(velocity)
