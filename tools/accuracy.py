@@ -1,0 +1,44 @@
+"""Print the force error of each Dedalus test case and twin example, on 1, 2 and 4 ranks."""
+
+import json
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+
+import h5py
+import numpy as np
+
+DATA = Path(__file__).resolve().parents[1] / "tests/data"
+SIEVE = '--set=method={name="sieve", gain=50, stages=5, increment=1.5}'
+FILES = [
+    ["plumes-steady"],
+    ["plumes-varying"],
+    ["plumes-3d"],
+    ["turbulence"],
+    ["turbulence", SIEVE],
+]
+TWINS = ["plumes", "plumes-3d", "turbulence"]
+
+
+def force_error(ranks, arguments, truth=None):
+    with tempfile.TemporaryDirectory() as out:
+        command = ["mpirun", "-n", str(ranks), sys.executable, "-m", "mpirecon", "run", *arguments]
+        subprocess.run([*command, "--out", out], check=True, stdout=subprocess.DEVNULL)
+        if truth is None:
+            return json.loads(Path(out, "summary.json").read_text())["force_error"]
+        with h5py.File(Path(out, "result.h5")) as ours, h5py.File(truth) as true:
+            force = true["force"][:]
+            return np.linalg.norm(ours["force"][:] - force) / np.linalg.norm(force)
+
+
+def report(label, arguments, truth=None):
+    print(f"{label:24}", *(f"{force_error(ranks, arguments, truth):.2e}" for ranks in (1, 2, 4)))
+
+
+if __name__ == "__main__":
+    for name, *settings in FILES:
+        label = f"{name}, Sieve" if settings else name
+        report(label, [DATA / name / "case.toml", *settings], DATA / name / "truth.h5")
+    for name in TWINS:
+        report(f"example {name}", [name])
