@@ -155,3 +155,9 @@ def test_editing_the_stored_case_does_not_pass_for_the_same_case(capsys):
     stored = Path("out/case.toml")
     stored.write_text(stored.read_text().replace("decay = 0.1", "decay = 0.2"))
     assert "has been edited" in refusal(command_line(stored), capsys)
+
+
+@pytest.mark.parametrize(("value", "name"), [("\u00a01", "NO-BREAK SPACE"), ("\u22121", "MINUS")])
+def test_a_pasted_lookalike_character_is_named(value, name, capsys):
+    Path("pasted.toml").write_text(f"[time]\nend = {value}\n", encoding="utf-8")
+    assert name in refusal(["run", "pasted.toml"], capsys)

@@ -3,7 +3,9 @@
 import codecs
 import glob
 import os
+import re
 import tomllib
+import unicodedata
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
@@ -53,13 +55,21 @@ def read_toml(path: Path) -> dict[str, Any]:
         text = data.decode("utf-16" if is_utf16 else "utf-8-sig")
         if "\0" in text:
             raise UnicodeError
-        return tomllib.loads(text.replace("\r\n", "\n").replace("\r", "\n"))
+        text = text.replace("\r\n", "\n").replace("\r", "\n")
+        return tomllib.loads(text)
     except UnicodeError:
         raise BadInput(f"{path} is not UTF-8 text. Save the case file as UTF-8.") from None
     except (ValueError, RecursionError) as error:
-        raise BadInput(
-            f"{path} is not valid TOML: {error}. `mpirecon example plumes` prints one that is."
-        ) from None
+        raise BadInput(f"{path} is not valid TOML: {error}. {_toml_advice(text, error)}") from None
+
+
+def _toml_advice(text: str, error: Exception) -> str:
+    """Text pasted from a page brings spaces, quotes and dashes that only look right."""
+    if place := re.search(r"at line (\d+), column (\d+)", str(error)):
+        character = text.split("\n")[int(place[1]) - 1][int(place[2]) - 1 :][:1]
+        if not character.isascii():
+            return f"Replace the {unicodedata.name(character, 'character')} there by plain ASCII."
+    return "`mpirecon example plumes` prints a case that is."
 
 
 def _apply(setting: str, table: dict[str, Any]) -> str:
