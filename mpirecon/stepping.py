@@ -1,7 +1,7 @@
 """Fourth-order exponential Runge–Kutta (Cox and Matthews' ETDRK4) for ∂t u = L u + R(u, t).
 
 L is diagonal and integrated exactly. Unlike an integrating factor, this scheme keeps steady
-states exact however stiff L is, so strong diffusion never limits the step.
+states exact however stiff L is, so strong diffusion never makes a step unstable.
 """
 
 import math

@@ -106,3 +106,22 @@ def test_hermitian_symmetry_holds_through_a_long_unstable_run():
     line = twin.state[0, 1:]
     assert 1e-3 < np.abs(line).max() < 10
     assert np.abs(line - line[::-1].conj()).max() < 1e-13
+
+
+@pytest.mark.parametrize("command", ["run", "simulate"])
+def test_an_overflow_is_never_reported_as_finished(command):
+    assert cli.main(command_line(cases.transport(), "truth.initial=1e200", command=command)) == 3
+
+
+def test_strong_diffusion_does_not_slow_nudging_in_silence():
+    run(cases.transport(), "model.diffusivity=30", out="given")
+    assert "converges more slowly" in summary("given")["warnings"][0]
+    chosen = run(cases.transport(time={"end": 3.0}), "model.diffusivity=30")
+    assert chosen["force_error"][-1] < 4 * math.exp(-3 * 3 * 0.9)
+    assert summary()["warnings"] == []
+
+
+@pytest.mark.parametrize("name", ["nudging", "sieve"])
+def test_default_gains_are_stable_at_a_given_step(name):
+    assert run(cases.transport(method={"name": name}))["force_error"][-1] < 0.5
+    assert summary()["warnings"] == []

@@ -77,12 +77,20 @@ def fill_defaults(case: Case, span: float) -> None:
     if case.tail.kind == "power-law":
         _fill(case.tail, rank=case.observations.modes)
     method = case.method
+    most_feedback = 1 / case.time.step if case.time.step else math.inf  # what a given step bears
     if method.name == "nudging":
-        _fill(method, rates=[_short(_NUDGING_RATE / span)] * 2, merged=False)
+        _fill(
+            method, rates=[_short(min(_NUDGING_RATE / span, most_feedback / 2))] * 2, merged=False
+        )
     else:
         listed = len(method.increment or [])
         stages = method.stages or (listed + 1 if listed > 1 else _SIEVE_STAGES)
-        _fill(method, gain=_short(_SIEVE_GAIN / span), stages=stages, schedule="lockstep")
+        _fill(
+            method,
+            gain=_short(min(_SIEVE_GAIN / span, most_feedback)),
+            stages=stages,
+            schedule="lockstep",
+        )
         _fill(method, increment=[_short(span / stages)])
 
 

@@ -18,6 +18,9 @@ _ADVECTION = STABILITY_LIMIT / 2
 _FEEDBACK = 1.0
 _FORMULAS = 0.25
 _FEWEST_STEPS = 100
+# Nudging adds L d explicitly, to cancel the L ψ that is integrated exactly. It keeps nine tenths
+# of its rate of convergence at step × |L| = 4 on the observed modes, and half at 10.
+_DAMPING, _DAMPING_LIMIT = 4.0, 10.0
 # Feedback is stable up to here.
 _FEEDBACK_LIMIT = 2.5
 
@@ -37,6 +40,8 @@ class StepLimits:
         self._times = start + (end - start) * (np.arange(_SAMPLES) * 0.6180339887 % 1)
         self.feedback = case.method.gain or sum(case.method.rates or [])
         self.advection = self._advection_rate()
+        observed_linear = source.modes.gather(equation.linear)
+        self.damping = float(np.abs(observed_linear).max()) if case.method.rates else 0.0
 
     def choose(self, formulas: Sequence[Formula]) -> float:
         """A round step that is stable, and resolves the data and the formulas in time."""
@@ -44,6 +49,7 @@ class StepLimits:
         rates = [
             (self.advection + self._speeding_up()) / _ADVECTION,
             self.feedback / _FEEDBACK,
+            self.damping / _DAMPING,
             frequency / _FORMULAS,
             _FEWEST_STEPS / (self._end - self._start),
         ]
@@ -66,6 +72,14 @@ class StepLimits:
             f"time.step = {step:g} is above the stability limit of about {1 / rate:.2g} for "
             f"{cause}. Lower it, or remove it to have a stable one chosen."
         )
+
+    def warnings(self, step: float) -> list[str]:
+        if step * self.damping <= _DAMPING_LIMIT:
+            return []
+        return [
+            f"time.step = {step:g} is long for the diffusion of the observed modes, so Nudging "
+            f"converges more slowly than its rates say. Lower it to {_DAMPING / self.damping:.1g}."
+        ]
 
     def _advection_rate(self) -> float:
         equation, source = self._equation, self._source

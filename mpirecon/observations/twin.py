@@ -1,5 +1,6 @@
 """Observations of a truth that is computed alongside the estimator."""
 
+import math
 from collections.abc import Sequence
 
 from mpirecon.equations.equation import Equation
@@ -24,7 +25,7 @@ class Twin:
         self.force = force
         self.unknowns = [Unknown(initial, equation.propagator)]
         self._equation = equation
-        self._modes = modes
+        self.modes = modes
         self._observed_linear = modes.gather(equation.linear).real
         self._initial_norm = equation.grid.norm(initial, equation.force_weights)
 
@@ -35,7 +36,7 @@ class Twin:
 
     def observe(self, t: float, with_rate: bool) -> Observation:
         if not with_rate:
-            return Observation(self._modes.gather(self.state), None)
+            return Observation(self.modes.gather(self.state), None)
         # Between steps, the stepper's work space is free.
         return self.observe_stage(t, True, [self.state], [self.unknowns[0].rate])
 
@@ -43,11 +44,12 @@ class Twin:
         self, t: float, with_rate: bool, values: Sequence[Complex], out: Sequence[Complex]
     ) -> Observation:
         self.rates(t, values, out)
-        y = self._modes.gather(values[0])
-        rate = self._observed_linear * y + self._modes.gather(out[0]) if with_rate else None
+        y = self.modes.gather(values[0])
+        rate = self._observed_linear * y + self.modes.gather(out[0]) if with_rate else None
         return Observation(y, rate)
 
     def has_blown_up(self, t: float) -> bool:
         """Only the force adds energy, so a state far beyond what it can have added is wrong."""
         bound = self._initial_norm + t * self.force.largest_norm
-        return not self._equation.grid.norm(self.state, self._equation.force_weights) <= 10 * bound
+        size = self._equation.grid.norm(self.state, self._equation.force_weights)
+        return not (math.isfinite(size) and size <= 10 * bound)

@@ -1,5 +1,6 @@
 """An estimator fed by a source of observations, and the history of its estimate."""
 
+import math
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from pathlib import Path
@@ -60,7 +61,7 @@ class Reconstruction(Experiment):
         y = self._source.observe(t, with_rate=False).y
         self._largest_observed = max(self._largest_observed, self._observed_norm(y))
         size = self._grid.norm(self._method.psi, self._equation.force_weights)
-        is_bounded = size <= _RUNAWAY * self._largest_observed
+        is_bounded = math.isfinite(size) and size <= _RUNAWAY * self._largest_observed
         return None if self._grid.comm.bcast(is_bounded) else "estimate"
 
     def arrive(self, index: int) -> None:
