@@ -161,3 +161,13 @@ def test_editing_the_stored_case_does_not_pass_for_the_same_case(capsys):
 def test_a_pasted_lookalike_character_is_named(value, name, capsys):
     Path("pasted.toml").write_text(f"[time]\nend = {value}\n", encoding="utf-8")
     assert name in refusal(["run", "pasted.toml"], capsys)
+
+
+def test_only_our_own_half_written_files_are_removed():
+    run(cases.transport(output={"snapshot_every": 0.5}))
+    ours = [Path("out/result.h5.partial"), Path("out/snapshots/snapshot_000007.h5.partial")]
+    theirs = [Path("out/download.h5.partial"), Path("out/snapshots/sets_s1.h5.partial")]
+    for path in (*ours, *theirs):
+        path.write_text("half")
+    assert cli.main([*command_line(cases.transport(), "method.rates=[90, 90]"), "--fresh"]) == 3
+    assert set(Path("out").rglob("*.partial")) == set(theirs)

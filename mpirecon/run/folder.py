@@ -14,7 +14,7 @@ import tomli_w
 from mpirecon.case.load import read_toml
 from mpirecon.case.schema import Case
 from mpirecon.errors import BadInput
-from mpirecon.storage.files import FORMAT_VERSION, aside, write_text
+from mpirecon.storage.files import ASIDE_SUFFIX, FORMAT_VERSION, write_text
 
 # The checksum shows whether the stored case still is the one that gave the results.
 _HEADER = "# Written by `mpirecon {}` with all defaults. format_version = {}, crc32 = {:08x}\n\n"
@@ -47,7 +47,7 @@ class Folder:
                 self._check_same_case(command, table)
             for path in (self.summary, *self._results()):
                 path.unlink(missing_ok=True)
-                aside(path).unlink(missing_ok=True)
+            self.remove_unfinished()
         except OSError as error:
             raise BadInput(
                 f"Cannot use {self.path} as the output folder: {error.strerror}. Choose another "
@@ -57,18 +57,19 @@ class Folder:
 
     def remove_unfinished(self) -> None:
         """Delete the files that a failed run left half written."""
-        for folder in (self.path, self.snapshot(0).parent):
-            for path in folder.glob(aside(Path("*.h5")).name):
-                with suppress(OSError):
-                    path.unlink()
+        for path in self._results(ASIDE_SUFFIX):
+            with suppress(OSError):
+                path.unlink()
 
     def release(self) -> None:
         if self._lock is not None:
             self._lock.close()
 
-    def _results(self) -> list[Path]:
-        snapshots = self.snapshot(0).parent.glob(f"snapshot_{'[0-9]' * 6}*.h5")
-        return [self.result, self.truth, self.observations, *snapshots]
+    def _results(self, suffix: str = "") -> list[Path]:
+        """The names that runs write results under, with this suffix after each."""
+        snapshots = self.snapshot(0).parent.glob(f"snapshot_{'[0-9]' * 6}*.h5{suffix}")
+        named = (self.result, self.truth, self.observations)
+        return [*(path.with_name(path.name + suffix) for path in named), *snapshots]
 
     def _earlier_command(self) -> str | None:
         if not (self.case.is_file() and self.log.is_file()):
