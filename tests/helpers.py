@@ -23,7 +23,6 @@ LAUNCH = {
     "OMPI_ALLOW_RUN_AS_ROOT_CONFIRM": "1",
     "OMPI_MCA_rmaps_base_oversubscribe": "1",
     "PRTE_MCA_rmaps_default_mapping_policy": ":oversubscribe",
-    "PYTHONPATH": str(TESTS),
 }
 
 
@@ -61,13 +60,13 @@ def command_line(case, *settings, command="run", out="out"):
     return [command, str(case), "--out", str(out), *(f"--set={setting}" for setting in settings)]
 
 
-def run(case, *settings, command="run", out="out", ranks=None, env=None):
+def run(case, *settings, command="run", out="out", ranks=None):
     """Run to the end, in this process or under mpirun, and return the results."""
     arguments = command_line(case, *settings, command=command, out=out)
     if ranks is None:
         assert cli.main(arguments) == 0
     else:
-        done = mpirun(ranks, "-m", "mpirecon", *arguments, env=env)
+        done = mpirun(ranks, "-m", "mpirecon", *arguments)
         assert done.returncode == 0, done.stdout + done.stderr
     return read(Path(out, "result.h5" if command == "run" else "truth.h5"))
 

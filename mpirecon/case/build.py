@@ -85,7 +85,7 @@ def build(comm: MPI.Intracomm, case: Case, truth_only: bool = False) -> Iterator
     complaint = limits.complaint(given, with_feedback=not truth_only) if given else None
     problem = Problem(case, equation, modes, source, clock, given is None, complaint, warnings)
     if not truth_only:
-        warnings += limits.warnings(clock.step)
+        problem.warnings += limits.warnings(clock.step)
         tail = make_tail(case, equation, modes, shapes)
         problem.method = make_method(case, equation, tail, clock)
     _add_remarks(problem, series, unused)

@@ -1,6 +1,6 @@
 """What the keys of a case ask of each other."""
 
-from collections.abc import Sized
+from collections.abc import Mapping, Sequence, Sized
 
 from mpirecon.case.schema import COEFFICIENT_KEYS, METHOD_KEYS, TAIL_KEYS, Case, Pattern, Truth
 from mpirecon.errors import BadInput
@@ -49,10 +49,7 @@ def _check_observations(case: Case) -> None:
 
 def _check_tail(case: Case) -> None:
     tail = case.tail
-    if "kind" not in tail.model_fields_set:
-        for kind, keys in TAIL_KEYS.items():
-            if given := tail.model_fields_set.intersection(keys):
-                raise BadInput(f'tail.{min(given)} is given, but no kind. Add kind = "{kind}".')
+    _check_choice_is_made(case, "tail", "kind", TAIL_KEYS)
     if tail.kind == "patterns" and tail.patterns is None:
         raise BadInput(
             "The key tail.patterns is missing. List the shapes, as in "
@@ -84,10 +81,7 @@ def _check_pattern(case: Case, key: str, pattern: Pattern) -> None:
 
 def _check_method(case: Case) -> None:
     method = case.method
-    if "name" not in method.model_fields_set:
-        for name, keys in METHOD_KEYS.items():
-            if name != method.name and (given := method.model_fields_set.intersection(keys)):
-                raise BadInput(f'method.{min(given)} is given, but no name. Add name = "{name}".')
+    _check_choice_is_made(case, "method", "name", METHOD_KEYS)
     increments = len(method.increment or [])
     if method.name == "sieve" and 1 < increments < (method.stages or 0) - 1:
         raise BadInput(
@@ -112,6 +106,21 @@ def _check_truth(case: Case, truth: Truth) -> None:
         _check_per_axis(case, "truth.force", truth.force)
     elif len(truth.force or []) != 1:
         raise BadInput("truth.force is a source of tracer. Give one formula, not a list.")
+
+
+def _check_choice_is_made(
+    case: Case, name: str, selector: str, keys_of: Mapping[str, Sequence[str]]
+) -> None:
+    """Keys of a choice other than the default show that the selector was forgotten."""
+    section = getattr(case, name)
+    if selector in section.model_fields_set:
+        return
+    for choice, keys in keys_of.items():
+        given = section.model_fields_set.intersection(keys)
+        if given and choice != getattr(section, selector):
+            raise BadInput(
+                f'{name}.{min(given)} is given, but no {selector}. Add {selector} = "{choice}".'
+            )
 
 
 def _check_per_axis(case: Case, key: str, entries: Sized | None) -> None:

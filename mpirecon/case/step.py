@@ -85,6 +85,8 @@ class StepLimits:
         equation, source = self._equation, self._source
         if isinstance(source, Twin):
             return max(equation.crossing_rate(source.state, t) for t in self._times)
+        # A tracer does not affect the rate, but reading it anyway refuses a file full of NaN
+        # before the output folder is touched.
         state, rates = equation.grid.spectral(), []
         for t in self._times:
             source.modes.overwrite(source.snapshot(int(source.times.searchsorted(t))), state)

@@ -56,9 +56,7 @@ class FormulaForce(Force):
         self._field.update(t)
         self._equation.transform.to_spectral(self._field.values, out, self._factors)
         if self._tail is not None:
-            large_scales = self._tail.modes.gather(out)
-            out[...] = 0
-            self._tail.add_force(large_scales, out)
+            self._tail.complete(self._tail.modes.gather(out), out)
 
 
 class PatternForce(Force):

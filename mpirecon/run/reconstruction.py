@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from mpirecon.case.build import Problem
 from mpirecon.jit import Complex, Real
+from mpirecon.observations.source import Source
 from mpirecon.observations.twin import Twin
 from mpirecon.run.experiment import Experiment
 from mpirecon.run.folder import Folder
@@ -28,13 +29,12 @@ class Reconstruction(Experiment):
     def __init__(self, problem: Problem, folder: Folder) -> None:
         super().__init__(problem, folder)
         assert problem.method is not None
-        self._method, self._source = problem.method, problem.source
+        self._method = problem.method
+        self._source: Source = problem.source
         self._truth = problem.source if isinstance(problem.source, Twin) else None
-        self._equation, self._modes, self._grid = (
-            problem.equation,
-            problem.modes,
-            problem.modes.grid,
-        )
+        self._equation = problem.equation
+        self._modes = problem.modes
+        self._grid = problem.modes.grid
         self._state, self._force, self._difference = (self._grid.spectral() for _ in range(3))
         self._observed_weights = self._modes.gather(self._equation.force_weights).real
         self._largest_observed = 0.0
@@ -82,7 +82,7 @@ class Reconstruction(Experiment):
             seen = self._source.observe(end, self._method.needs_rate)
             errors = []
             for l in self._method.observed_force_by_stage(end, seen):
-                self._complete_force(l)
+                self._method.tail.complete(l, self._force)
                 errors.append(self._force_error(self._truth, end))
             by_stage["stage_force_error"] = Variable(("stage",), errors)
         self._measure(end)
@@ -97,7 +97,7 @@ class Reconstruction(Experiment):
         method, equation = self._method, self._equation
         seen = self._source.observe(t, method.needs_rate)
         l = method.observed_force(t, seen)
-        self._complete_force(l)
+        method.tail.complete(l, self._force)
         self._modes.combine(seen.y, method.psi, out=self._state)
 
         mismatch = self._observed_norm(seen.y - self._modes.gather(method.psi))
@@ -114,10 +114,6 @@ class Reconstruction(Experiment):
             row["force_error"] = self._force_error(self._truth, t)
             row["state_error"] = self._error(self._state, self._truth.state, equation.state_weights)
         return row
-
-    def _complete_force(self, l: Complex) -> None:
-        self._force[...] = 0
-        self._method.tail.add_force(l, self._force)
 
     def _force_error(self, truth: Twin, t: float) -> float:
         return self._error(self._force, truth.force.at(t), self._equation.force_weights)

@@ -4,6 +4,7 @@ import numpy as np
 
 from mpirecon.errors import BadInput
 from mpirecon.jit import Complex, Real
+from mpirecon.parallel import on_root
 from mpirecon.spectral.observed import ObservedModes
 from mpirecon.tails.shapes import Shapes
 from mpirecon.tails.tail import Tail
@@ -33,8 +34,7 @@ class Patterns(Tail):
 
         scaled = self._observed * weights / norms[:, None]
         # From rank 0, so that ranks on unlike processors agree on a refusal and on every bit.
-        comm = modes.grid.comm
-        left, singular, right = comm.bcast(_decompose(scaled) if comm.rank == 0 else None)
+        left, singular, right = on_root(modes.grid.comm, lambda: _decompose(scaled))
         self._check(singular[-1], left[:, -1])
         self._fit = (left / singular / norms[:, None]) @ right * weights
 

@@ -15,6 +15,11 @@ class Tail:
         """out += l + F(l), for a vector l of observed modes and a spectral array `out`."""
         self.modes.add(l, out)
 
+    def complete(self, l: Complex, out: Complex) -> None:
+        """out = l + F(l)."""
+        out[...] = 0
+        self.add_force(l, out)
+
     def amplitudes(self, l: Complex) -> Real | None:
         """The strengths of the force's parts, if it has parts."""
         return None
