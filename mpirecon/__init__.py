@@ -4,6 +4,6 @@ The command line, the case file and the output files are the public interface. O
 names, only those in `__all__` are public.
 """
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 __all__ = ["__version__"]

@@ -22,6 +22,16 @@ class BlowUp(Failure):
     exit_code = 3
 
 
+class Damaged(Failure):
+    """A file that we wrote is not as we wrote it."""
+
+
+class Stopped(Failure):
+    """The run ended early, as it was asked to, and left a checkpoint. The text is what asked."""
+
+    exit_code = 99
+
+
 def suggest(word: str, choices: Iterable[str]) -> str:
     """A sentence that offers the choice nearest to a mistyped word, or else all of them."""
     options = list(choices)

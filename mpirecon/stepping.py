@@ -16,6 +16,8 @@ Rates = Callable[[float, Sequence[Complex], Sequence[Complex]], None]
 
 # The scheme is stable while step × |eigenvalue of R| stays under about this.
 STABILITY_LIMIT = 2.8
+# The rates are evaluated this many times in a step.
+EVALUATIONS = 4
 # A run measures its speed, and looks for a blow-up, once in so many steps.
 CHECK_EVERY = 10
 

@@ -56,3 +56,17 @@ def navier_stokes(**sections):
 
 def sieve(stages, increment):
     return {"name": "sieve", "gain": 15.0, "stages": stages, "increment": increment}
+
+
+def passes(stages, increment):
+    return sieve(stages, increment) | {"schedule": "passes"}
+
+
+def speeding_up(**sections):
+    """A flow that starts at rest and outruns its chosen step."""
+    return {
+        "model": {"equation": "navier-stokes", "grid": [16, 16], "viscosity": 0.05},
+        "observations": {"modes": 3},
+        "truth": {"initial": "cos(x + y) + 0.3*sin(4*x)", "force": ["4 + sin(2*y)", "cos(x)"]},
+        "time": {"end": 6.0},
+    } | sections

@@ -4,6 +4,9 @@ import pytest
 from hypothesis import settings
 
 os.environ.setdefault("OMP_NUM_THREADS", "1")
+# Tests may themselves run in a job, whose limits and size are none of their business.
+for name in [name for name in os.environ if name.startswith(("SLURM_", "SBATCH_"))]:
+    del os.environ[name]
 pytest.register_assert_rewrite("helpers")
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=30, database=None)

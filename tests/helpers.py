@@ -1,11 +1,14 @@
 """Ways to run mpirecon and read what it wrote."""
 
+import itertools
 import json
 import os
+import signal
 import subprocess
 import sys
 from contextlib import contextmanager
 from pathlib import Path
+from unittest import mock
 
 import h5py
 import numpy as np
@@ -15,6 +18,7 @@ from mpi4py import MPI
 from mpirecon import cli
 from mpirecon.case.build import build
 from mpirecon.case.load import validate
+from mpirecon.run.loop import Loop
 
 TESTS = Path(__file__).parent
 DATA = TESTS / "data"
@@ -69,6 +73,66 @@ def run(case, *settings, command="run", out="out", ranks=None):
         done = mpirun(ranks, "-m", "mpirecon", *arguments)
         assert done.returncode == 0, done.stdout + done.stderr
     return read(Path(out, "result.h5" if command == "run" else "truth.h5"))
+
+
+def stop_after(steps, case, *settings, command="run", out="out"):
+    """Run in this process, and ask for a stop during the last of so many steps."""
+    step, count = Loop.step, itertools.count(1)
+
+    def counted(loop):
+        if next(count) == steps:
+            signal.raise_signal(signal.SIGUSR1)
+        step(loop)
+
+    with mock.patch.object(Loop, "step", counted):
+        assert cli.main(command_line(case, *settings, command=command, out=out)) == 99
+
+
+def planted(event, steps, arguments, ranks=2, env=None):
+    script = TESTS / "on_ranks/planted.py"
+    return mpirun(ranks, script, event, steps, *arguments, env=env, timeout=60)
+
+
+@contextmanager
+def counting_steps():
+    """Yields a list of the (stage, index) of every step that is taken in this process."""
+    step, taken = Loop.step, []
+
+    def counted(loop):
+        taken.append((loop.position.stage, loop.position.index))
+        step(loop)
+
+    with mock.patch.object(Loop, "step", counted):
+        yield taken
+
+
+def assert_same(found, expected, tolerance=0.0):
+    """Runs in one process share their FFT plans, so by default they must agree to the bit."""
+    assert found.keys() == expected.keys()
+    for name, values in expected.items():
+        atol = tolerance * max(1, np.abs(values).max())
+        np.testing.assert_allclose(found[name], values, rtol=0, atol=atol, err_msg=name)
+
+
+def assert_same_folder(found, expected, tolerance=0.0):
+    def files(out):
+        paths = (*Path(out).glob("*.h5"), *Path(out).glob("snapshots/*"))
+        return sorted(path.relative_to(out) for path in paths)
+
+    assert files(found) == files(expected) != []
+    for name in files(found):
+        assert_same(read(Path(found, name)), read(Path(expected, name)), tolerance)
+
+
+def contents(folder):
+    return {path: path.read_bytes() for path in Path(folder).rglob("*") if path.is_file()}
+
+
+def refusal(arguments, capsys):
+    before = contents(".")
+    assert cli.main(arguments) == 2
+    assert contents(".") == before
+    return capsys.readouterr().err
 
 
 def read(path):

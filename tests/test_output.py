@@ -1,7 +1,7 @@
 """What a run leaves in its folder, and what it will not replace."""
 
 import codecs
-import fcntl
+import shutil
 import tomllib
 from pathlib import Path
 
@@ -10,20 +10,9 @@ import numpy as np
 import pytest
 import tomli_w
 import xarray
-from helpers import command_line, error, read, run, summary
+from helpers import assert_same, command_line, error, read, refusal, run, summary
 
 from mpirecon import cli
-
-
-def contents(folder):
-    return {path: path.read_bytes() for path in Path(folder).rglob("*") if path.is_file()}
-
-
-def refusal(arguments, capsys):
-    before = contents(".")
-    assert cli.main(arguments) == 2
-    assert contents(".") == before
-    return capsys.readouterr().err
 
 
 @pytest.mark.parametrize(
@@ -86,15 +75,11 @@ def test_another_cases_results_need_fresh(capsys):
     assert [path.name for path in Path("out/snapshots").iterdir()] == ["notes.txt"]
 
 
-def test_a_longer_run_replaces_a_shorter_one_but_not_the_reverse(capsys):
-    run(cases.transport())
-    assert run(cases.transport(), "time.end=2")["time"][-1] == 2
-    assert "differs in" in refusal(command_line(cases.transport()), capsys)
-
-
 def test_a_diverged_run_can_be_mended_in_place():
-    assert cli.main(command_line(cases.transport(), "method.rates=[90, 90]")) == 3
-    run(cases.transport())
+    case = cases.transport(output={"checkpoint_every": 0.05})
+    assert cli.main(command_line(case, "method.rates=[90, 90]")) == 3
+    assert any(Path("out/checkpoints").iterdir())
+    assert_same(run(case), run(case, out="clean"))
     assert summary()["status"] == "finished"
 
 
@@ -109,13 +94,6 @@ def test_a_run_never_removes_its_own_input(capsys):
     run(cases.transport(), command="simulate")
     arguments = command_line(cases.transport(), "observations.file=out/observations.h5")
     assert "This run reads" in refusal([*arguments, "--fresh"], capsys)
-
-
-def test_two_runs_never_share_a_folder(capsys):
-    run(cases.transport())
-    with Path("out/run.log").open("a") as log:
-        fcntl.flock(log, fcntl.LOCK_EX)
-        assert "Another run" in refusal(command_line(cases.transport()), capsys)
 
 
 def test_odd_characters_in_a_folders_name_stay_text():
@@ -154,6 +132,8 @@ def test_editing_the_stored_case_does_not_pass_for_the_same_case(capsys):
     run(cases.transport())
     stored = Path("out/case.toml")
     stored.write_text(stored.read_text().replace("decay = 0.1", "decay = 0.2"))
+    assert "differs in model.decay" in refusal(command_line(stored), capsys)
+    shutil.rmtree("out/checkpoints")
     assert "has been edited" in refusal(command_line(stored), capsys)
 
 
@@ -166,7 +146,8 @@ def test_a_pasted_lookalike_character_is_named(value, name, capsys):
 def test_only_our_own_half_written_files_are_removed():
     run(cases.transport(output={"snapshot_every": 0.5}))
     ours = [Path("out/result.h5.partial"), Path("out/snapshots/snapshot_000007.h5.partial")]
-    theirs = [Path("out/download.h5.partial"), Path("out/snapshots/sets_s1.h5.partial")]
+    ours.append(Path("out/checkpoints/checkpoint_000009.h5.partial"))
+    theirs = [Path("out", part, "sets_s1.h5.partial") for part in ("", "snapshots", "checkpoints")]
     for path in (*ours, *theirs):
         path.write_text("half")
     assert cli.main([*command_line(cases.transport(), "method.rates=[90, 90]"), "--fresh"]) == 3

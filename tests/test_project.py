@@ -12,12 +12,12 @@ from mpirecon.case.load import validate
 
 ROOT = Path(__file__).parents[1]
 LAYERS = [
-    "__version__ errors parallel jit",
+    "__version__ errors parallel jit durations signals",
     "spectral formulas stepping clock",
     "equations tails observations storage",
     "methods",
     "case run",
-    "cli report examples __main__",
+    "cli report submit examples __main__",
 ]
 LAYER = {part: number for number, parts in enumerate(LAYERS) for part in parts.split()}
 

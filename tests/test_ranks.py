@@ -8,9 +8,7 @@ from pathlib import Path
 import cases
 import numpy as np
 import pytest
-from helpers import TESTS, command_line, mpirun, read, run, summary
-
-from mpirecon.storage.writers import has_parallel_hdf5
+from helpers import command_line, mpirun, read, run, summary
 
 CALM = {
     "transport, sieve": cases.transport(method=cases.sieve(3, 0.3)),
@@ -42,18 +40,6 @@ def test_both_writers_write_the_same_file():
         assert written.keys() == expected.keys()
         for name, values in expected.items():
             np.testing.assert_allclose(written[name], values, rtol=0, atol=1e-13)
-
-
-@pytest.mark.parametrize(
-    ("fault", "message"), [("step", "ZeroDivisionError: planted"), ("write", "No space left")]
-)
-def test_a_failure_on_one_rank_ends_all(fault, message):
-    script = TESTS / "on_ranks/one_rank_fails.py"
-    ranks = 3 if fault == "step" or has_parallel_hdf5() else 1
-    done = mpirun(ranks, script, fault, *command_line(cases.transport()), timeout=60)
-    assert done.returncode == 1
-    assert done.stderr.count(message) == 1
-    assert not Path("out/result.h5").exists()
 
 
 @pytest.mark.parametrize(

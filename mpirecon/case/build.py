@@ -1,23 +1,33 @@
 """Building a problem from a case. Every refusal of bad input comes before the first step."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import Any
 
 from mpi4py import MPI
 
-from mpirecon.case.defaults import drop_unused, fill_defaults, fit_to_series, fit_to_twin
+from mpirecon.case.compare import flatten
+from mpirecon.case.defaults import (
+    drop_unused,
+    fill_defaults,
+    fit_to_series,
+    fit_to_twin,
+    keep_choices,
+)
 from mpirecon.case.memory import check_memory, transform_fields
 from mpirecon.case.parts import Formulas, make_equation, make_method, make_tail, make_twin
 from mpirecon.case.remarks import resolution_warnings
 from mpirecon.case.schema import Case
+from mpirecon.case.stages import stage_starts
 from mpirecon.case.step import StepLimits
 from mpirecon.clock import Clock
 from mpirecon.equations.equation import Equation
 from mpirecon.errors import BadInput
 from mpirecon.formulas.probes import Probe
 from mpirecon.methods.method import Method
+from mpirecon.methods.sieve import SievePass
 from mpirecon.observations.files import open_series
 from mpirecon.observations.record import Record
 from mpirecon.observations.series import Series
@@ -40,19 +50,39 @@ class Problem:
     modes: ObservedModes
     source: Twin | Record
     clock: Clock
-    is_step_chosen: bool
+    chosen: set[str]  # the keys whose values we chose
     step_complaint: str | None  # why the user's step looks unstable
     warnings: list[str]
     method: Method | None = None  # None when the truth runs alone
     inputs: set[Path] = field(default_factory=set)
     notes: list[str] = field(default_factory=list)
+    # For the Sieve, the step at which each stage starts, and at which one more would.
+    starts: list[int] = field(default_factory=list)
+
+    @property
+    def keys(self) -> dict[str, Any]:
+        return dict(flatten(self.case.model_dump(exclude_none=True)))
+
+    @property
+    def is_in_passes(self) -> bool:
+        return isinstance(self.method, SievePass)
+
+    @property
+    def is_step_chosen(self) -> bool:
+        return "time.step" in self.chosen
 
 
 @contextmanager
-def build(comm: MPI.Intracomm, case: Case, truth_only: bool = False) -> Iterator[Problem]:
+def build(
+    comm: MPI.Intracomm,
+    case: Case,
+    truth_only: bool = False,
+    earlier_choices: Mapping[str, object] | None = None,
+) -> Iterator[Problem]:
     """All ranks enter with the same case. Leaving frees the problem's communicators."""
     case = case.model_copy(deep=True)
     unused = _choose_source(case, truth_only) + drop_unused(case)
+    chosen = keep_choices(case, earlier_choices or {})
     formulas = Formulas(case)
     series = _open_files(comm, case)
     box, start = fit_to_twin(case) if series is None else fit_to_series(case, series)
@@ -79,15 +109,17 @@ def build(comm: MPI.Intracomm, case: Case, truth_only: bool = False) -> Iterator
     )
 
     limits = StepLimits(case, equation, source, start, end)
-    given = case.time.step
-    case.time.step = given or limits.choose(formulas.of_time)
+    given = None if "time.step" in chosen else case.time.step
+    case.time.step = case.time.step or limits.choose(formulas.of_time)
     clock = _clock(start, end, case.time.step, is_given=given is not None)
     complaint = limits.complaint(given, with_feedback=not truth_only) if given else None
-    problem = Problem(case, equation, modes, source, clock, given is None, complaint, warnings)
+    problem = Problem(case, equation, modes, source, clock, chosen, complaint, warnings)
     if not truth_only:
         problem.warnings += limits.warnings(clock.step)
         tail = make_tail(case, equation, modes, shapes)
-        problem.method = make_method(case, equation, tail, clock)
+        problem.starts = stage_starts(case.method, clock)
+        times = [clock.time(index) for index in problem.starts[:-1]]
+        problem.method = make_method(case, equation, tail, times)
     _add_remarks(problem, series, unused)
     yield problem
     # Not after an exception: it may be one rank's alone, and freeing is collective.

@@ -1,6 +1,7 @@
 """Completing a case: what the data decide, and what was left to us. The step comes later."""
 
 import math
+from collections.abc import Mapping
 
 from mpirecon.case.schema import COEFFICIENT_KEYS, METHOD_KEYS, TAIL_KEYS, Case, Section
 from mpirecon.clock import SLACK
@@ -13,6 +14,21 @@ _NUDGING_RATE = 80
 _SIEVE_GAIN = 600
 _SIEVE_STAGES = 8
 _HISTORY_ROWS = 1000
+# The defaults that depend on the length of the run, on its data, or on the release.
+_CHOICES = ("time.step", "method.rates", "method.gain", "method.increment", "output.history_every")
+
+
+def keep_choices(case: Case, earlier: Mapping[str, object]) -> set[str]:
+    """Name the keys that are ours to choose. A resumed run keeps what was chosen `earlier`."""
+    left_open = set()
+    for dotted in _CHOICES:
+        name, key = dotted.split(".")
+        section = getattr(case, name)
+        is_used = name != "method" or key in METHOD_KEYS[case.method.name]
+        if is_used and getattr(section, key) is None:
+            left_open.add(dotted)
+            setattr(section, key, earlier.get(dotted))
+    return left_open
 
 
 def fit_to_series(case: Case, series: Series) -> tuple[Box, float]:
@@ -73,7 +89,7 @@ def fit_to_twin(case: Case) -> tuple[Box, float]:
 
 def fill_defaults(case: Case, span: float) -> None:
     _fill(case.model, **{COEFFICIENT_KEYS[case.model.equation][1]: 0.0})
-    _fill(case.output, history_every=span / _HISTORY_ROWS)
+    _fill(case.output, history_every=span / _HISTORY_ROWS, checkpoint_every="15 min")
     if case.tail.kind == "power-law":
         _fill(case.tail, rank=case.observations.modes)
     method = case.method

@@ -33,7 +33,7 @@ def array_bytes(case: Case, box: Box, cuts: tuple[int, ...]) -> float:
     # Complex spectral arrays: L with its weights and norms, the recorder's work space, and the
     # equation's factors. Then the estimator's stages and its work space.
     spectral = 4 + 3 + (2 if is_transport else 8)
-    spectral += 4 * (case.method.stages or 1) + 2
+    spectral += 4 * _states(case) + 2
     spectral += sum(pattern.formula is not None for pattern in patterns)
     spectral += 1 if case.tail.kind == "power-law" else 0
     # Real physical arrays: one for output, and the velocity or a force while it is sampled.
@@ -66,12 +66,16 @@ def check_memory(comm: MPI.Intracomm, case: Case, box: Box, cuts: tuple[int, ...
         ]
         for needed, available, where in limits:
             if needed > available:
-                stages = ", fewer method.stages" if (case.method.stages or 1) > 1 else ""
+                stages = ', method.schedule = "passes"' if _states(case) > 1 else ""
                 raise BadInput(
                     f"model.grid = {case.model.grid} needs about {needed / 2**30:,.1f} GiB of "
                     f"memory {where}, and {available / 2**30:,.1f} GiB is available. Use a "
                     f"coarser grid{stages}, or more nodes."
                 )
+
+
+def _states(case: Case) -> int:
+    return (case.method.stages or 1) if case.method.schedule == "lockstep" else 1
 
 
 def _node_bytes() -> float:

@@ -1,20 +1,17 @@
 """The equation, tail, truth and method that a completed case describes."""
 
-import itertools
 from collections.abc import Sequence
 
 from mpirecon.case.schema import COEFFICIENT_KEYS, Case
-from mpirecon.clock import Clock
 from mpirecon.equations.equation import Equation
 from mpirecon.equations.navier_stokes import NavierStokes
 from mpirecon.equations.transport import Transport
 from mpirecon.equations.velocity import Velocity
-from mpirecon.errors import BadInput
 from mpirecon.formulas.formula import Formula
 from mpirecon.formulas.sampler import SampledField
 from mpirecon.methods.method import Method
 from mpirecon.methods.nudging import Nudging
-from mpirecon.methods.sieve import Sieve
+from mpirecon.methods.sieve import LockstepSieve, SievePass
 from mpirecon.observations.forces import Force, FormulaForce, PatternForce
 from mpirecon.observations.twin import Twin
 from mpirecon.spectral.box import AXES
@@ -96,30 +93,15 @@ def make_twin(
     return Twin(equation, modes, initial, force)
 
 
-def make_method(case: Case, equation: Equation, tail: Tail, clock: Clock) -> Method:
+def make_method(case: Case, equation: Equation, tail: Tail, starts: Sequence[float]) -> Method:
+    """`starts` are the times at which the Sieve's stages begin."""
     method = case.method
     match method.name:
         case "nudging":
             assert method.rates
             return Nudging(equation, tail, method.rates, bool(method.merged))
         case "sieve":
-            assert method.gain and method.stages and method.increment
-            increments = itertools.islice(itertools.cycle(method.increment), method.stages - 1)
-            return Sieve(equation, tail, method.gain, _join_times(list(increments), clock))
-
-
-def _join_times(increments: Sequence[float], clock: Clock) -> list[float]:
-    """T_1, T_2, …, each moved to the nearest step."""
-    indices = [clock.nearest(elapsed) for elapsed in itertools.accumulate(increments)]
-    if indices and indices[-1] >= clock.steps:
-        raise BadInput(
-            f"The last of {len(indices) + 1} stages would start at t = "
-            f"{clock.start + sum(increments):g}, but the run ends at t = {clock.end:g}. Lower "
-            "method.stages or method.increment, or raise time.end."
-        )
-    if any(a == b for a, b in itertools.pairwise([0, *indices])):
-        raise BadInput(
-            f"method.increment = {min(increments):g} is shorter than the step of {clock.step:g}. "
-            "Raise it, so that each stage has time to settle."
-        )
-    return [clock.time(index) for index in indices]
+            assert method.gain
+            if method.schedule == "passes":
+                return SievePass(equation, tail, method.gain)
+            return LockstepSieve(equation, tail, method.gain, starts[1:])

@@ -4,6 +4,8 @@ from typing import Annotated, Literal
 
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field
 
+from mpirecon.durations import seconds_in
+
 # Squares and products of numbers in this range neither overflow nor underflow.
 _LARGEST, _SMALLEST = 1e30, 1e-30
 MOST_PATTERNS = 2000
@@ -44,6 +46,14 @@ def _printable(value: str) -> str:
     if not value or "\0" in value:
         raise ValueError("should be a name")
     return value
+
+
+def _as_interval(value: object) -> object:
+    if isinstance(value, str) and seconds_in(value):
+        return value
+    if isinstance(value, int | float) and not isinstance(value, bool) and value > 0:
+        return _not_tiny(float(_in_range(value)))
+    raise ValueError('should be a wall time such as "15 min", or a number above 0 for model time')
 
 
 Number = Annotated[float, AfterValidator(_in_range)]
@@ -117,7 +127,7 @@ class Method(Section):
     gain: Positive | None = None
     stages: Annotated[int, Field(ge=1, le=MOST_STAGES), BeforeValidator(_whole)] | None = None
     increment: Annotated[list[Positive], *_ONE_OR_MORE] | None = None
-    schedule: Annotated[Literal["lockstep"], _NAME] | None = None
+    schedule: Annotated[Literal["lockstep", "passes"], _NAME] | None = None
 
 
 class Time(Section):
@@ -129,6 +139,7 @@ class Output(Section):
     history_every: Positive | None = None
     snapshot_every: Positive | None = None
     observations_every: Positive | None = None
+    checkpoint_every: Annotated[float | str, BeforeValidator(_as_interval)] | None = None
 
 
 class Case(Section):

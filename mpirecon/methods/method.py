@@ -38,12 +38,24 @@ class Method(ABC):
         """The stage behind the best estimate, in a method that has stages."""
         return None
 
+    @property
+    def fields(self) -> dict[str, Complex]:
+        """Its spectral arrays by name. With `vectors`, all that a checkpoint needs of it."""
+        return {"psi": self.psi}
+
+    @property
+    def vectors(self) -> dict[str, Complex]:
+        return {}
+
     def start(self, y: Complex) -> None:
         """Begin at ψ = y and l = 0."""
         self.modes.overwrite(y, self.psi)
 
     def reach(self, t: float) -> None:  # noqa: B027 - most methods have nothing to do
         """Called between steps, with the time reached."""
+
+    def rewind(self, t: float) -> None:  # noqa: B027
+        """Take the shape that it has just before `reach(t)`, for a checkpoint to fill."""
 
     @abstractmethod
     def rates(

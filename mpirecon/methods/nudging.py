@@ -35,6 +35,10 @@ class Nudging(Method):
     def psi(self) -> Complex:
         return self.unknowns[0].values
 
+    @property
+    def vectors(self) -> dict[str, Complex]:
+        return {"l": self.unknowns[1].values}
+
     def rates(
         self, t: float, seen: Observation, values: Sequence[Complex], out: Sequence[Complex]
     ) -> None:

@@ -1,6 +1,7 @@
-"""The Sieve algorithm, for a force that may vary in time, with all stages in lockstep."""
+"""The Sieve algorithm, for a force that may vary in time, in its two schedules."""
 
-from collections.abc import Sequence
+from bisect import bisect_left
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
@@ -18,46 +19,20 @@ class Sieve(Method):
         ∂t ψʲ = L ψʲ + A(ψʲ) + lʲ + F(lʲ) + μ (y − P ψʲ)        l⁰ = 0
         lʲ⁺¹  = ∂t y − L y − P A(y + Q ψʲ)
 
-    Stage 0 starts with the run. Stage j joins at join_times[j − 1], as a copy of stage j − 1.
+    Stage 0 starts with the run. Stage j starts at T_j, as a copy of stage j − 1.
     """
 
     needs_rate = True
 
-    def __init__(
-        self, equation: Equation, tail: Tail, gain: float, join_times: Sequence[float]
-    ) -> None:
+    def __init__(self, equation: Equation, tail: Tail, gain: float) -> None:
         super().__init__(equation, tail)
         self._gain = gain
-        self._join_times = join_times
-        self._stages = [
-            Unknown(equation.grid.spectral(), equation.propagator)
-            for _ in range(len(join_times) + 1)
-        ]
-        self.unknowns = self._stages[:1]
         self._advection = equation.grid.spectral()
+        self.unknowns = [self._new_stage()]
 
     @property
     def psi(self) -> Complex:
         return self.unknowns[-1].values
-
-    @property
-    def stage(self) -> int:
-        return len(self.unknowns) - 1
-
-    def reach(self, t: float) -> None:
-        while self.stage < len(self._join_times) and t >= self._join_times[self.stage]:
-            joining = self._stages[self.stage + 1]
-            np.copyto(joining.values, self.psi)
-            self.unknowns.append(joining)
-
-    def rates(
-        self, t: float, seen: Observation, values: Sequence[Complex], out: Sequence[Complex]
-    ) -> None:
-        for j, (psi, psi_rate) in enumerate(zip(values, out, strict=True)):
-            self.equation.advect(psi, t, psi_rate)
-            if j > 0:
-                self.tail.add_force(self._sift(t, seen, values[j - 1]), psi_rate)
-            self.modes.add(self._gain * (seen.y - self.modes.gather(psi)), psi_rate)
 
     def observed_force(self, t: float, seen: Observation) -> Complex:
         return self._sift(t, seen, self.psi)
@@ -65,9 +40,81 @@ class Sieve(Method):
     def observed_force_by_stage(self, t: float, seen: Observation) -> list[Complex]:
         return [self._sift(t, seen, stage.values) for stage in self.unknowns]
 
+    def _new_stage(self) -> Unknown:
+        return Unknown(self.equation.grid.spectral(), self.equation.propagator)
+
+    def _stage_rate(
+        self, t: float, seen: Observation, psi: Complex, l: Complex | None, out: Complex
+    ) -> None:
+        self.equation.advect(psi, t, out)
+        if l is not None:
+            self.tail.add_force(l, out)
+        self.modes.add(self._gain * (seen.y - self.modes.gather(psi)), out)
+
     def _sift(self, t: float, seen: Observation, psi: Complex) -> Complex:
         """The observed force that explains the data, if the unobserved modes are those of ψ."""
         assert seen.rate is not None
         self.modes.combine(seen.y, psi, out=self._w)
         self.equation.advect(self._w, t, self._advection)
         return seen.rate - self._observed_linear * seen.y - self.modes.gather(self._advection)
+
+
+class LockstepSieve(Sieve):
+    """All the stages that have started advance together, in one pass over the data."""
+
+    def __init__(
+        self, equation: Equation, tail: Tail, gain: float, join_times: Sequence[float]
+    ) -> None:
+        super().__init__(equation, tail, gain)
+        self._join_times = join_times
+        self._stages = [*self.unknowns, *(self._new_stage() for _ in join_times)]
+
+    @property
+    def stage(self) -> int:
+        return len(self.unknowns) - 1
+
+    @property
+    def fields(self) -> dict[str, Complex]:
+        return {f"psi_{j}": stage.values for j, stage in enumerate(self.unknowns)}
+
+    def reach(self, t: float) -> None:
+        while self.stage < len(self._join_times) and t >= self._join_times[self.stage]:
+            joining = self._stages[self.stage + 1]
+            np.copyto(joining.values, self.psi)
+            self.unknowns.append(joining)
+
+    def rewind(self, t: float) -> None:
+        self.unknowns = self._stages[: 1 + bisect_left(self._join_times, t)]
+
+    def rates(
+        self, t: float, seen: Observation, values: Sequence[Complex], out: Sequence[Complex]
+    ) -> None:
+        for j, (psi, psi_rate) in enumerate(zip(values, out, strict=True)):
+            l = self._sift(t, seen, values[j - 1]) if j > 0 else None
+            self._stage_rate(t, seen, psi, l, psi_rate)
+
+
+class SievePass(Sieve):
+    """One stage at a time, as in the paper. The run says which, and keeps its tapes.
+
+    A tape has l at every evaluation of the rates, not just at every step, so that this is the
+    same arithmetic as in lockstep.
+    """
+
+    def __init__(self, equation: Equation, tail: Tail, gain: float) -> None:
+        super().__init__(equation, tail, gain)
+        self.number = 0
+        self.recall: Callable[[float], Complex] | None = None  # gives lʲ
+        self.keep: Callable[[float, Complex], None] | None = None  # takes lʲ⁺¹
+
+    @property
+    def stage(self) -> int:
+        return self.number
+
+    def rates(
+        self, t: float, seen: Observation, values: Sequence[Complex], out: Sequence[Complex]
+    ) -> None:
+        (psi,), (psi_rate,) = values, out
+        self._stage_rate(t, seen, psi, self.recall(t) if self.recall else None, psi_rate)
+        if self.keep:
+            self.keep(t, self._sift(t, seen, psi))

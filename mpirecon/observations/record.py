@@ -6,6 +6,7 @@ import numpy as np
 
 from mpirecon.equations.equation import Equation
 from mpirecon.jit import Complex, Real
+from mpirecon.observations.fingerprint import Fingerprint
 from mpirecon.observations.interpolation import SAMPLES, weights, window
 from mpirecon.observations.series import Series
 from mpirecon.observations.source import Observation
@@ -29,21 +30,17 @@ class Record:
         self._factors = np.array([factor.ravel() for factor in factors])
         self._window = range(0)
         self._samples: Real = np.empty(0)
+        stamp = on_root(modes.grid.comm, lambda: series.stamp)
+        self.fingerprint = Fingerprint(self.times, stamp, self._reduce)
 
     def snapshot(self, number: int) -> Complex:
-        def reduce() -> Complex:
-            coefficients = self._series.coefficients(number, self.modes.indices)
-            return np.ascontiguousarray((self._factors * coefficients).sum(axis=0))
-
-        return on_root(self.modes.grid.comm, reduce)
+        return on_root(self.modes.grid.comm, lambda: self._reduce(number))
 
     def observe(self, t: float, with_rate: bool) -> Observation:
         needed = window(self.times, t)
         if needed != self._window:
             held = dict(zip(self._window, self._samples, strict=True))
-            self._samples = np.array(
-                [held[i] if i in held else self.snapshot(i).view(np.float64) for i in needed]
-            )
+            self._samples = np.array([held[i] if i in held else self._use(i) for i in needed])
             self._window = needed
         times = self.times[needed.start : needed.stop]
         y, rate = (weights(times, t) @ self._samples).view(np.complex128)
@@ -71,3 +68,12 @@ class Record:
                 "unreliable. Is a file missing?"
             )
         return found
+
+    def _use(self, number: int) -> Real:
+        y = self.snapshot(number)
+        self.fingerprint.note(number, y)
+        return y.view(np.float64)
+
+    def _reduce(self, number: int) -> Complex:
+        coefficients = self._series.coefficients(number, self.modes.indices)
+        return np.ascontiguousarray((self._factors * coefficients).sum(axis=0))

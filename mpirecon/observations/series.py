@@ -1,6 +1,7 @@
 """Snapshots on disk, described in the same way whichever program wrote them."""
 
 import math
+import zlib
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -48,6 +49,13 @@ class Series:
     @property
     def paths(self) -> set[Path]:
         return {frame.path for frame in self.frames}
+
+    @property
+    def stamp(self) -> int:
+        """A number that changes with the name, size or date of any of the files."""
+        found = {str(path): path.stat() for path in sorted(self.paths)}
+        marks = [(name, status.st_size, status.st_mtime_ns) for name, status in found.items()]
+        return zlib.crc32(ascii(marks).encode())
 
     def coefficients(self, number: int, indices: tuple[Integer, ...]) -> Complex:
         """A snapshot's Fourier coefficients at these wavevectors, as (component, mode)."""

@@ -1,93 +1,143 @@
 """One run, from a case to a folder of results."""
 
-import json
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
 from pathlib import Path
+from signal import Signals
 
 from mpi4py import MPI
 
-from mpirecon import __version__
 from mpirecon.case.build import Problem, build
 from mpirecon.case.schema import Case
-from mpirecon.errors import BlowUp, Failure
+from mpirecon.errors import BadInput, BlowUp, Failure, Stopped
 from mpirecon.parallel import on_root
+from mpirecon.run import account
+from mpirecon.run.checkpoints import Checkpoints
+from mpirecon.run.course import Course
+from mpirecon.run.experiment import Experiment
 from mpirecon.run.folder import Folder
 from mpirecon.run.journal import Display, Journal
-from mpirecon.run.loop import Loop
+from mpirecon.run.lock import Lock
+from mpirecon.run.passes import Passes
+from mpirecon.run.precedent import Verdict, judge
 from mpirecon.run.reconstruction import Reconstruction
 from mpirecon.run.simulation import Simulation
-from mpirecon.storage.files import FORMAT_VERSION, write_text
-from mpirecon.storage.writers import NO_PARALLEL_HDF5, has_parallel_hdf5, writes_in_parallel
+from mpirecon.run.stops import Stops
+from mpirecon.spectral.wisdom import prefer_wisdom
+from mpirecon.storage.writers import writes_in_parallel
 
-EXPERIMENTS = {"run": Reconstruction, "simulate": Simulation}
+
+@dataclass(frozen=True)
+class Order:
+    """What the user asked for."""
+
+    command: str  # "run" or "simulate"
+    case: Case
+    out: Path
+    fresh: bool = False
+    wall_time: float | None = None
 
 
 def execute(
-    comm: MPI.Intracomm, command: str, case: Case, out: Path, fresh: bool, display: Display | None
+    comm: MPI.Intracomm, order: Order, signals: Sequence[Signals], display: Display | None
 ) -> None:
-    """Carry out `run` or `simulate`. Only rank 0 passes a display."""
+    """Only rank 0 passes a display. `signals` fills with those that this rank receives."""
     on_root(comm, writes_in_parallel)  # a mistyped switch is refused now, not at the last step
-    folder = Folder(out)
-    journal = Journal(display, folder.log)
-    with build(comm, case, truth_only=command == "simulate") as problem:
+    run = _Run(comm, order, signals, display)
+    if obstacle := run.attempt(order.fresh):
+        run.journal.say(f"{obstacle} Starting again.")
+        run.attempt(fresh=True)  # built anew, with none of the earlier run's choices
+
+
+class _Run:
+    def __init__(
+        self, comm: MPI.Intracomm, order: Order, signals: Sequence[Signals], display: Display | None
+    ) -> None:
+        self._comm = comm
+        self._order = order
+        self._folder = Folder(order.out)
+        self._stops = Stops(comm, self._folder.stop, order.wall_time, signals)
+        self.journal = Journal(display, self._folder.log)
+
+    def attempt(self, fresh: bool) -> str | None:
+        """Carry out the order, or say why the run in the folder must be replaced first."""
+        comm, folder, command = self._comm, self._folder, self._order.command
+        with self._built(fresh) as problem, self._locked(problem, fresh) as lock:
+            checkpoints = self._survey(fresh)  # again, now that nobody else can write them
+            verdict = Verdict.START
+            if not fresh:
+                verdict = on_root(comm, lambda: self._judge(problem, checkpoints))
+            if isinstance(verdict.value, str):
+                return verdict.value
+            if verdict is Verdict.FINISHED:
+                account.say_nothing_is_left(problem, folder, self.journal)
+                return None
+            if checkpoints.newest:
+                problem.chosen = set(checkpoints.newest.chosen)
+            experiment = _experiment(command, problem, folder)
+            course = Course(experiment, checkpoints, self._stops, self.journal)
+            if verdict is Verdict.RESUME:
+                course.resume()
+            on_root(comm, lambda: folder.begin(command, problem.case, verdict is Verdict.RESUME))
+            account.introduce(problem, self._stops.notes, self.journal)
+            self._follow(course, experiment, lock)
+        return None
+
+    def _survey(self, fresh: bool) -> Checkpoints:
+        def survey() -> Checkpoints:
+            with self._folder.usable():
+                return Checkpoints(self._folder, [] if fresh else self._folder.checkpoints())
+
+        return on_root(self._comm, survey)
+
+    def _judge(self, problem: Problem, checkpoints: Checkpoints) -> Verdict:
+        with self._folder.usable():
+            return judge(self._order.command, problem, self._folder, checkpoints)
+
+    @contextmanager
+    def _built(self, fresh: bool) -> Iterator[Problem]:
+        """With the FFT plans of the run in the folder, and the values that it chose."""
+        order, choices, problem = self._order, {}, None
+        if header := self._survey(fresh).newest:
+            prefer_wisdom(header.wisdom)
+            choices = {key: header.case[key] for key in header.chosen}
         try:
-            on_root(comm, lambda: folder.claim(command, problem.case, problem.inputs, fresh))
-            _introduce(problem, journal)
-            _run(command, problem, folder, journal)
+            with build(self._comm, order.case, order.command == "simulate", choices) as problem:
+                yield problem
+        except BadInput as error:
+            if problem is None and (kept := [key for key in choices if key in str(error)]):
+                advice = f"The run in {order.out} has chosen {kept[0]}; --fresh chooses it anew."
+                raise BadInput(f"{error} {advice}") from None
+            raise
+
+    @contextmanager
+    def _locked(self, problem: Problem, fresh: bool) -> Iterator[Lock | None]:
+        locks: list[Lock] = []
+        on_root(self._comm, lambda: locks.append(self._folder.lock(problem.inputs, fresh)))
+        try:
+            yield locks[0] if locks else None
         finally:
-            folder.release()
+            for lock in locks:
+                lock.release()
+
+    def _follow(self, course: Course, experiment: Experiment, lock: Lock | None) -> None:
+        try:
+            course.run(lock)
+        except Stopped as stop:
+            account.conclude_stopped(course, experiment, str(stop), self.journal)
+            raise
+        except Failure as failure:
+            self.journal.log(f"Error: {failure}")
+            if lock is not None and lock.is_held():
+                self._folder.remove_unfinished()
+            if isinstance(failure, BlowUp):
+                account.conclude_diverged(course, experiment, str(failure))
+            raise
+        account.conclude_finished(course, experiment, self.journal)
 
 
-def _run(command: str, problem: Problem, folder: Folder, journal: Journal) -> None:
-    experiment = EXPERIMENTS[command](problem, folder)
-    loop = Loop(experiment, journal)
-    try:
-        loop.run()
-    except Failure as failure:
-        journal.log(f"Error: {failure}")
-        on_root(problem.modes.grid.comm, folder.remove_unfinished)
-        if isinstance(failure, BlowUp):
-            problem.warnings.append(str(failure))
-            _summarise("diverged", problem, loop, {}, folder)
-        raise
-    figures = experiment.figures()
-    _summarise("finished", problem, loop, figures, folder)
-    measured = "".join(f", {name.replace('_', ' ')} {x:.2e}" for name, x in figures.items())
-    journal.say(f"Finished at t = {loop.time:g}{measured}. The results are in {folder.path}")
-    for warning in problem.warnings:
-        journal.say(f"Warning: {warning}")
-
-
-def _introduce(problem: Problem, journal: Journal) -> None:
-    case, grid, clock = problem.case, problem.equation.grid, problem.clock
-    task = f"{case.method.name}, tail {case.tail.kind}" if problem.method else "the truth alone"
-    source = f"{len(problem.inputs)} file(s)" if problem.inputs else "a twin"
-    journal.say(
-        f"mpirecon {__version__}: {case.model.equation} on {' x '.join(map(str, grid.shape))}, "
-        f"{task}, N = {case.observations.modes} from {source}"
-    )
-    journal.say(
-        f"{clock.steps} steps of {clock.step:g}{' (chosen)' * problem.is_step_chosen} from t = "
-        f"{clock.start:g} to {clock.end:g}, on {' x '.join(map(str, grid.cuts))} rank(s)"
-    )
-    if grid.comm.size > 1 and not has_parallel_hdf5():
-        journal.say(NO_PARALLEL_HDF5)
-    for line in (*problem.notes, *(f"Warning: {warning}" for warning in problem.warnings)):
-        journal.say(line)
-
-
-def _summarise(
-    status: str, problem: Problem, loop: Loop, figures: dict[str, float], folder: Folder
-) -> None:
-    grid = problem.equation.grid
-    summary = {
-        "format_version": FORMAT_VERSION,
-        "status": status,
-        "time": loop.time,
-        "steps": loop.steps,
-        "ranks": grid.comm.size,
-        "process_grid": grid.cuts,
-        "seconds_per_step": loop.stepping_seconds / max(1, loop.steps),
-        **figures,
-        "warnings": problem.warnings,
-    }
-    on_root(grid.comm, lambda: write_text(folder.summary, json.dumps(summary, indent=2) + "\n"))
+def _experiment(command: str, problem: Problem, folder: Folder) -> Experiment:
+    if command == "simulate":
+        return Simulation(problem, folder)
+    return (Passes if problem.is_in_passes else Reconstruction)(problem, folder)

@@ -1,86 +1,139 @@
-"""The output folder. Nothing in it is replaced unless we wrote it, for this same case."""
+"""The output folder: the names in it, and which of its files are ours to replace."""
 
-import errno
-import fcntl
+import json
 import re
 import zlib
-from collections.abc import Iterator, Mapping
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import IO, Any
+from typing import NamedTuple
 
 import tomli_w
 
+from mpirecon.case.compare import Keys, flatten
 from mpirecon.case.load import read_toml
 from mpirecon.case.schema import Case
 from mpirecon.errors import BadInput
-from mpirecon.storage.files import ASIDE_SUFFIX, FORMAT_VERSION, write_text
+from mpirecon.run.lock import Lock
+from mpirecon.storage.files import ASIDE_SUFFIX, FORMAT_VERSION, write_text, writing
 
 # The checksum shows whether the stored case still is the one that gave the results.
 _HEADER = "# Written by `mpirecon {}` with all defaults. format_version = {}, crc32 = {:08x}\n\n"
 _HEADER_START = re.compile(rb"# Written by `mpirecon (\w+)`")
 
+_SNAPSHOT = r"snapshot_\d{6,}\.h5"
+_CHECKPOINT = r"(checkpoint_\d{6,}|stage_\d{3,}_(start|end))\.h5"
+_TAPE = r"(stage_\d{3,}|observations)\.tape"
+
+
+class StoredCase(NamedTuple):
+    command: str
+    keys: Keys | None  # None if the file has been edited
+
 
 class Folder:
-    """The paths are for all ranks; the methods are for rank 0."""
+    """The paths are for all ranks; the methods that look at the disk are for rank 0."""
 
     def __init__(self, path: Path) -> None:
         self.path = path
         self.case = path / "case.toml"
         self.log = path / "run.log"
+        self.owner = path / "run.lock"
+        self.stop = path / "STOP"
         self.summary = path / "summary.json"
         self.result = path / "result.h5"
         self.truth = path / "truth.h5"
         self.observations = path / "observations.h5"
-        self._lock: IO[str] | None = None
+        self._snapshots = path / "snapshots"
+        self._checkpoints = path / "checkpoints"
+        self.observations_tape = self._checkpoints / "observations.tape"
 
     def snapshot(self, number: int) -> Path:
-        return self.path / "snapshots" / f"snapshot_{number:06d}.h5"
+        return self._snapshots / f"snapshot_{number:06d}.h5"
 
-    def claim(self, command: str, case: Case, inputs: set[Path], fresh: bool) -> None:
-        """Make the folder this run's, or refuse with nothing changed."""
-        table = case.model_dump(exclude_none=True)
+    def recent(self, serial: int) -> Path:
+        return self._checkpoints / f"checkpoint_{serial:06d}.h5"
+
+    def stage(self, stage: int, kind: str) -> Path:
+        return self._checkpoints / f"stage_{stage:03d}_{kind}.h5"
+
+    def tape(self, stage: int) -> Path:
+        """The tape that this stage reads."""
+        return self._checkpoints / f"stage_{stage:03d}.tape"
+
+    def checkpoints(self) -> list[Path]:
+        return _named_like(self._checkpoints, _CHECKPOINT)
+
+    def results(self) -> list[Path]:
+        return self._results("")
+
+    def stored_case(self) -> StoredCase | None:
+        if not (self.case.is_file() and self.log.is_file()):
+            return None
+        header, _, body = self.case.read_bytes().partition(b"\n\n")
+        if not (match := _HEADER_START.match(header)):
+            return None
+        is_intact = header.endswith(b"%08x" % zlib.crc32(body))
+        keys = dict(flatten(read_toml(self.case))) if is_intact else None
+        return StoredCase(match[1].decode(), keys)
+
+    def status(self) -> str | None:
+        """How the last run here ended, if it lived to say."""
+        with suppress(OSError, ValueError, KeyError, TypeError):
+            return str(json.loads(self.summary.read_bytes())["status"])
+        return None
+
+    @contextmanager
+    def usable(self) -> Iterator[None]:
         try:
-            self._check_ownership(inputs)
-            self._take_lock()
-            if not fresh and any(path.exists() for path in self._results()):
-                self._check_same_case(command, table)
-            for path in (self.summary, *self._results()):
-                path.unlink(missing_ok=True)
-            self.remove_unfinished()
+            yield
         except OSError as error:
             raise BadInput(
                 f"Cannot use {self.path} as the output folder: {error.strerror}. Choose another "
                 "with --out."
             ) from None
-        write_text(self.case, _with_header(command, tomli_w.dumps(table)))
+
+    def lock(self, inputs: set[Path], fresh: bool) -> Lock:
+        """Keep other runs out, or refuse with nothing changed."""
+        with self.usable():
+            self._check_ownership(inputs, fresh)
+            self.path.mkdir(parents=True, exist_ok=True)
+            return Lock(self.log, self.owner)
+
+    def begin(self, command: str, case: Case, resumes: bool) -> None:
+        """The first change to the folder. A resumed run keeps old results until it has new ones."""
+        restarts = _named_like(self._checkpoints, f"{_CHECKPOINT}|{_TAPE}")
+        with writing(self.path):
+            for path in [self.summary] if resumes else [self.summary, *restarts, *self.results()]:
+                path.unlink(missing_ok=True)
+            self.remove_unfinished()
+            self._checkpoints.mkdir(exist_ok=True)
+        body = tomli_w.dumps(case.model_dump(exclude_none=True))
+        checksum = zlib.crc32(body.encode(errors="backslashreplace"))
+        write_text(self.case, _HEADER.format(command, FORMAT_VERSION, checksum) + body)
 
     def remove_unfinished(self) -> None:
         """Delete the files that a failed run left half written."""
-        for path in self._results(ASIDE_SUFFIX):
+        suffix = re.escape(ASIDE_SUFFIX)
+        for path in self._results(suffix) + _named_like(self._checkpoints, _CHECKPOINT + suffix):
             with suppress(OSError):
                 path.unlink()
 
-    def release(self) -> None:
-        if self._lock is not None:
-            self._lock.close()
+    def remove_snapshots_from(self, number: int) -> None:
+        for path in _named_like(self._snapshots, _SNAPSHOT):
+            if int(path.stem.partition("_")[2]) >= number:
+                with writing(path):
+                    path.unlink()
 
-    def _results(self, suffix: str = "") -> list[Path]:
-        """The names that runs write results under, with this suffix after each."""
-        snapshots = self.snapshot(0).parent.glob(f"snapshot_{'[0-9]' * 6}*.h5{suffix}")
-        named = (self.result, self.truth, self.observations)
-        return [*(path.with_name(path.name + suffix) for path in named), *snapshots]
+    def _results(self, suffix: str) -> list[Path]:
+        names = "|".join(re.escape(p.name) for p in (self.result, self.truth, self.observations))
+        snapshots = _named_like(self._snapshots, _SNAPSHOT + suffix)
+        return _named_like(self.path, f"({names}){suffix}") + snapshots
 
-    def _earlier_command(self) -> str | None:
-        if not (self.case.is_file() and self.log.is_file()):
-            return None
-        with self.case.open("rb") as file:
-            header = _HEADER_START.match(file.readline(200))
-        return header[1].decode() if header else None
-
-    def _check_ownership(self, inputs: set[Path]) -> None:
-        present = [path for path in (self.case, self.summary, *self._results()) if path.exists()]
-        if present and self._earlier_command() is None:
+    def _check_ownership(self, inputs: set[Path], fresh: bool) -> None:
+        present = [path for path in (self.case, self.summary) if path.exists()] + self.results()
+        present += self.checkpoints() if fresh else []  # otherwise they speak for themselves
+        if present and self.stored_case() is None:
             raise BadInput(
                 f"{present[0]} was not written by a run in that folder, and this one would "
                 "replace it. Choose another folder with --out."
@@ -91,47 +144,7 @@ class Folder:
                 "Choose another folder with --out."
             )
 
-    def _take_lock(self) -> None:
-        self.path.mkdir(parents=True, exist_ok=True)
-        self._lock = self.log.open("a")
-        try:
-            fcntl.flock(self._lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
-        except OSError as error:
-            # Any other error means a file system without locks, which must not stop a run.
-            if error.errno == errno.EWOULDBLOCK:
-                raise BadInput(
-                    f"Another run is writing to {self.path}. Wait for it, or choose another "
-                    "folder with --out."
-                ) from None
 
-    def _check_same_case(self, command: str, table: Mapping[str, Any]) -> None:
-        header, _, body = self.case.read_bytes().partition(b"\n\n")
-        if self._earlier_command() != command:
-            difference = f"`mpirecon {self._earlier_command()}`"
-        elif not header.endswith(b"%08x" % zlib.crc32(body)):
-            difference = "a case whose case.toml has been edited since"
-        else:
-            old, new = dict(_flatten(read_toml(self.case))), dict(_flatten(table))
-            changed = {key for key in old | new if old.get(key) != new.get(key)}
-            if new["time.end"] > old.get("time.end", 0):  # a longer run loses nothing
-                changed -= {"time.end", "output.history_every"}
-            if not changed:
-                return
-            difference = f"another case (it differs in {', '.join(sorted(changed))})"
-        raise BadInput(
-            f"{self.path} holds the results of {difference}. Choose another folder with --out, "
-            "or add --fresh to replace them."
-        )
-
-
-def _with_header(command: str, body: str) -> str:
-    checksum = zlib.crc32(body.encode(errors="backslashreplace"))
-    return _HEADER.format(command, FORMAT_VERSION, checksum) + body
-
-
-def _flatten(table: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
-    for key, value in table.items():
-        if isinstance(value, dict):
-            yield from _flatten(value, f"{prefix}{key}.")
-        else:
-            yield prefix + key, value
+def _named_like(folder: Path, pattern: str) -> list[Path]:
+    paths = folder.iterdir() if folder.is_dir() else ()
+    return sorted(path for path in paths if re.fullmatch(pattern, path.name))

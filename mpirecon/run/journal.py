@@ -27,6 +27,7 @@ class Journal:
         self._log = log
         self._started = self._last_line = time.monotonic()
         self._pause = _FIRST_PAUSE
+        self._first_share = 1.0  # the share that was done when this process took over
 
     def say(self, text: str) -> None:
         self.log(text)
@@ -47,10 +48,11 @@ class Journal:
         if self._display is None:
             return
         now = time.monotonic()
-        if share == 0:
-            self._started = self._last_line = now
+        if share <= self._first_share:
+            self._first_share, self._started, self._last_line = share, now, now
             return
-        left = timedelta(seconds=round((now - self._started) * (1 - share) / share))
+        pace = (now - self._started) / (share - self._first_share)
+        left = timedelta(seconds=round(pace * (1 - share)))
         text = f"{text}, {left} left"
         if self._display.live:
             self._display.show_progress(share, text)

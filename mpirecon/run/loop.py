@@ -1,13 +1,13 @@
-"""The loop over time."""
+"""The two halves of the loop over time: what is done at a step, and the step."""
 
+import itertools
 import math
 import time
-
-import numpy as np
 
 from mpirecon.errors import BlowUp
 from mpirecon.run.experiment import Experiment
 from mpirecon.run.journal import Journal
+from mpirecon.run.position import Position
 from mpirecon.stepping import CHECK_EVERY, STABILITY_LIMIT, advance
 
 # When the flow speeds up, a step that we chose is split to keep step × rate under this.
@@ -16,54 +16,54 @@ _MOST_PARTS = 256
 
 
 class Loop:
-    """Every decision here rests on numbers that are equal on all ranks."""
+    """Moves an experiment and its position on. Decisions rest on numbers equal on all ranks."""
 
     def __init__(self, experiment: Experiment, journal: Journal) -> None:
         self._experiment = experiment
         self._journal = journal
         self._problem = experiment.problem
         self._clock = experiment.problem.clock
-        self._parts = 1
-        self._snapshots = 0
-        self.time = self._clock.start
-        self.steps = 0
+        self.position = Position()
+        # Of this process alone, since the one before it may have had other ranks.
+        self.timed_steps = 0
         self.stepping_seconds = 0.0
 
-    def run(self) -> None:
-        with np.errstate(all="ignore"):  # overflow is reported once, as a blow-up
-            for index in range(self._clock.steps):
-                self._arrive(index)
-                self._step(index)
-            self._arrive(self._clock.steps)
-            self._experiment.finish()
+    @property
+    def time(self) -> float:
+        return self._clock.time(self.position.index)
 
-    def _arrive(self, index: int) -> None:
-        experiment, clock = self._experiment, self._clock
-        interval = self._problem.case.output.snapshot_every
-        takes_snapshot = interval is not None and clock.is_due(index, interval)
+    def arrive(self) -> None:
+        """Watch, and write the output that is due."""
+        experiment, clock, position = self._experiment, self._clock, self.position
+        index, interval = position.index, self._problem.case.output.snapshot_every
+        takes_snapshot = interval and clock.is_due(index, interval) and experiment.reports_on(index)
         is_checked = index % CHECK_EVERY == 0
-        writes = takes_snapshot or index == clock.steps
-        if (is_checked or writes) and (runaway := experiment.runaway(self.time)):
-            raise self._blow_up(runaway)
-        if is_checked and self._problem.is_step_chosen and index < clock.steps:
+        if is_checked or takes_snapshot or index == clock.steps:
+            self.check_bounded()
+        # Later passes take the steps of the first, or they would not fit its tape.
+        may_split = self._problem.is_step_chosen and position.stage == 0
+        if is_checked and may_split and index < clock.steps:
             self._keep_up_with_flow()
 
         experiment.arrive(index)
         if takes_snapshot:
-            experiment.write_snapshot(self._snapshots, self.time)
-            self._snapshots += 1
-        figures = (f", {k.replace('_', ' ')} {v:.1e}" for k, v in experiment.figures().items())
-        self._journal.progress(index / clock.steps, f"t = {self.time:.6g}{''.join(figures)}")
+            experiment.write_snapshot(position.snapshots, self.time)
+            position.snapshots += 1
 
-    def _step(self, index: int) -> None:
+    def step(self) -> None:
         started = time.perf_counter()
-        first, length = self.time, self._clock.length(index) / self._parts
-        for part in range(1, self._parts + 1):
-            end = self._clock.time(index + 1) if part == self._parts else first + part * length
-            advance(self._experiment.unknowns, self._experiment.rates, self.time, length, end)
-            self.time = end
-        self.steps += self._parts
+        index, parts = self.position.index, self.position.parts()
+        first, length = self.time, self._clock.length(index) / parts
+        times = [*(first + part * length for part in range(parts)), self._clock.time(index + 1)]
+        for start, end in itertools.pairwise(times):
+            advance(self._experiment.unknowns, self._experiment.rates, start, length, end)
+        self.position.index += 1
+        self.timed_steps += parts
         self.stepping_seconds += time.perf_counter() - started
+
+    def check_bounded(self) -> None:
+        if runaway := self._experiment.runaway(self.time):
+            raise self._blow_up(runaway)
 
     def _keep_up_with_flow(self) -> None:
         needed = self._experiment.crossing_rate(self.time) * self._clock.step / _SPLIT_ABOVE
@@ -73,11 +73,11 @@ class Loop:
                 f"that is right, set time.step below {self._clock.step / needed:.1g}. If not, "
                 "raise observations.modes and check the model."
             )
-        if needed > self._parts:
-            self._parts = math.ceil(needed)
+        if needed > self.position.parts():
+            self.position.splits[self.position.index] = math.ceil(needed)
             self._journal.say(
                 f"The flow has sped up: from t = {self.time:g}, each step is taken in "
-                f"{self._parts} parts."
+                f"{math.ceil(needed)} parts."
             )
 
     def _blow_up(self, what: str) -> BlowUp:

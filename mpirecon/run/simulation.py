@@ -7,23 +7,26 @@ import numpy as np
 
 from mpirecon.case.build import Problem
 from mpirecon.jit import Complex
-from mpirecon.observations.native import ObservationWriter
+from mpirecon.observations.native import write_observations
 from mpirecon.observations.twin import Twin
+from mpirecon.parallel import on_root
 from mpirecon.run.experiment import Experiment
 from mpirecon.run.folder import Folder
+from mpirecon.run.position import Position
 from mpirecon.stepping import Unknown
+from mpirecon.storage.tape import Mark, Tape
 
 
 class Simulation(Experiment):
+    """The observations go on a tape, which survives a kill, and into HDF5 at the end."""
+
+    command = "simulate"
+
     def __init__(self, problem: Problem, folder: Folder) -> None:
         super().__init__(problem, folder)
         assert isinstance(problem.source, Twin)
         self._truth = problem.source
-        clock = problem.clock
-        times = [clock.time(i) for i in range(clock.steps + 1) if self._is_observed(i)]
-        self._observations = ObservationWriter(
-            folder.observations, problem.equation, problem.modes, np.array(times)
-        )
+        self._tape = Tape(folder.observations_tape, problem.modes)
 
     @property
     def unknowns(self) -> list[Unknown]:
@@ -40,14 +43,29 @@ class Simulation(Experiment):
 
     def arrive(self, index: int) -> None:
         if self._is_observed(index):
-            self._observations.append(self.problem.modes.gather(self._truth.state))
+            y = self.problem.modes.gather(self._truth.state)
+            self._tape.append(self.problem.clock.time(index), y)
 
     def write_snapshot(self, number: int, t: float) -> None:
         self._write(self.folder.snapshot(number), t)
 
-    def finish(self) -> None:
-        self._observations.finish()
-        self._write(self.folder.truth, self.problem.clock.end)
+    def finish(self, stage_force_errors: list[float]) -> None:
+        problem, count = self.problem, self._tape.seal().records
+
+        def convert() -> None:
+            times = np.concatenate([batch["time"].copy() for batch in self._tape.batches(0, count)])
+            vectors = (y for batch in self._tape.batches(0, count) for y in batch["values"])
+            path = self.folder.observations
+            write_observations(path, problem.equation, problem.modes, times, vectors)
+
+        on_root(problem.modes.grid.comm, convert)
+        self._write(self.folder.truth, problem.clock.end)
+
+    def seal_tape(self) -> Mark:
+        return self._tape.seal()
+
+    def begin(self, position: Position) -> None:
+        self._tape.wind_to(position.tape)
 
     def _is_observed(self, index: int) -> bool:
         clock, interval = self.problem.clock, self.problem.case.output.observations_every

@@ -38,12 +38,14 @@ class Grid:
         )
 
         kept = kept_shape(shape)
-        modes = Pencil(self.subcomms, (kept[-1], *kept[:-1]))
+        self.global_modes = (kept[-1], *kept[:-1])
+        modes = Pencil(self.subcomms, self.global_modes)
+        self.spectral_slices = _slices(modes)
         self.local_modes: tuple[int, ...] = modes.subshape
         self.spectral_shape = (math.prod(self.local_modes[:-1]), self.local_modes[-1])
 
         # Along x, y[, z]: the integer wavevector and k, each broadcastable to a spectral array.
-        self.indices = _wave_indices(shape, _slices(modes))
+        self.indices = _wave_indices(shape, self.spectral_slices)
         self.k = tuple(box.wavenumber(axis, index) for axis, index in enumerate(self.indices))
         self.largest_k = tuple(
             2 * math.pi * cutoff(size) / side for size, side in zip(shape, box.sides, strict=True)

@@ -12,6 +12,7 @@ from mpirecon.spectral.box import kept_shape
 from mpirecon.spectral.exchange import Exchange
 from mpirecon.spectral.grid import Grid
 from mpirecon.spectral.passes import ColumnPass, LinePass, RealPass
+from mpirecon.spectral.wisdom import share_wisdom
 
 # A *factor* multiplies each mode on its way in or out: i kx, say. It is a complex array that
 # broadcasts to a spectral array. A *term* is a spectral array with its factor.
@@ -39,7 +40,6 @@ class Transform:
         self.grid = grid
         shape, kept, whole = grid.shape, kept_shape(grid.shape), MPI.COMM_SELF
         x_comm = grid.subcomms[0]
-        self._columns: ColumnPass | None = None
         if grid.ndim == 2:
             self._exchanges = [Exchange([x_comm, whole], (kept[1], shape[0]), 1, 0, fields)]
         else:
@@ -48,11 +48,11 @@ class Transform:
                 Exchange([x_comm, y_comm, whole], (kept[2], kept[0], shape[1]), 2, 1, fields),
                 Exchange([x_comm, whole, y_comm], (kept[2], shape[0], shape[1]), 1, 0, fields),
             ]
-            self._columns = ColumnPass(grid.physical_shape[1], shape[0])
 
         lines, rows = grid.spectral_shape[0], math.prod(grid.physical_shape[:-1])
-        self._lines = LinePass(lines, shape[-2])
-        self._rows = RealPass(rows, shape[-1], fields, scale=1 / math.prod(shape))
+        self._plan(lines, rows, fields)
+        share_wisdom(grid.comm)
+        self._plan(lines, rows, fields)  # at once, from the record that all ranks now have
         self._line_values = self._exchanges[0].near.reshape(fields, lines, shape[-2])
         self._row_modes = self._exchanges[-1].far.reshape(fields, kept[-1], rows)
 
@@ -107,6 +107,12 @@ class Transform:
             self._rows.values[:, pairs:] = 0
             largest = np.maximum(largest, measure(self._rows.real_values))
         return self.grid.largest(float(largest))
+
+    def _plan(self, lines: int, rows: int, fields: int) -> None:
+        grid, shape = self.grid, self.grid.shape
+        self._lines = LinePass(lines, shape[-2])
+        self._columns = ColumnPass(grid.physical_shape[1], shape[0]) if grid.ndim == 3 else None
+        self._rows = RealPass(rows, shape[-1], fields, scale=1 / math.prod(shape))
 
     def _inverse_to_rows(self, terms: Sequence[Term]) -> None:
         first, last = self._exchanges[0], self._exchanges[-1]

@@ -2,13 +2,21 @@
 
 import os
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
-from mpirecon.errors import Failure
+from mpirecon.errors import BadInput, Failure
 
 FORMAT_VERSION = 1
 ASIDE_SUFFIX = ".partial"
+
+
+def check_version(path: Path, version: int) -> None:
+    if version > FORMAT_VERSION:
+        raise BadInput(
+            f"{path} has format version {version}, and this release reads up to "
+            f"{FORMAT_VERSION}. Upgrade mpirecon."
+        )
 
 
 def aside(path: Path) -> Path:
@@ -21,19 +29,30 @@ def writing(path: Path, advice: str = "") -> Iterator[None]:
     try:
         yield
     except (OSError, RuntimeError) as error:
-        message = f"Cannot write {path}: {error}. Check the disk's space and permissions. {advice}"
+        number = getattr(error, "errno", None)
+        cause = os.strerror(number) if number else " ".join(str(error).split())
+        message = f"Cannot write {path}: {cause}. Check the disk's space and permissions. {advice}"
         raise Failure(message.strip()) from None
 
 
 def publish(path: Path) -> None:
     """Put the file that was written aside in its place."""
     with writing(path):
-        with aside(path).open("rb+") as file:
-            os.fsync(file.fileno())
+        _sync(aside(path), os.O_RDWR)
         aside(path).replace(path)
+    with suppress(OSError):  # not every file system can sync a folder
+        _sync(path.parent, os.O_RDONLY)
 
 
 def write_text(path: Path, text: str) -> None:
     with writing(path):
         aside(path).write_text(text, encoding="utf-8", errors="backslashreplace")
     publish(path)
+
+
+def _sync(path: Path, mode: int) -> None:
+    descriptor = os.open(path, mode)
+    try:
+        os.fsync(descriptor)
+    finally:
+        os.close(descriptor)

@@ -66,7 +66,8 @@ def fill_file(comm: MPI.Intracomm, path: Path, pieces: Iterable[Piece]) -> None:
     error = _store(file, (part for piece in pieces for part in own_parts(piece)))
     with agreed(comm), writing(path, advice):
         if file is not None:
-            file.close()
+            with file:
+                file.flush()  # under MPI-IO, this syncs what every node has written
         if error:
             raise error
 

@@ -1,0 +1,1 @@
+../mpirecon/submit/requeue.sbatch

@@ -1,0 +1,93 @@
+"""The checkpoints in a run's folder: which there are, and which to keep."""
+
+from pathlib import Path
+
+from mpirecon.case.build import Problem
+from mpirecon.errors import Damaged
+from mpirecon.parallel import on_root
+from mpirecon.run.experiment import Experiment
+from mpirecon.run.folder import Folder
+from mpirecon.run.position import Header, Kind, Position
+from mpirecon.spectral.wisdom import export_wisdom
+from mpirecon.storage.checkpoint import read_arrays, read_fields, read_header, write_checkpoint
+from mpirecon.storage.files import writing
+
+GENERATIONS = 2
+
+
+class Checkpoints:
+    """Made on one rank, from the files' headers; all ranks then work on equal copies."""
+
+    def __init__(self, folder: Folder, paths: list[Path]) -> None:
+        self._folder = folder
+        self.damaged: dict[Path, str] = {}
+        headers = {}
+        for path in paths:
+            try:
+                headers[path] = Header.model_validate(read_header(path))
+            except Damaged as error:
+                self.damaged[path] = str(error)
+        # From the oldest to the newest.
+        self.headers = dict(sorted(headers.items(), key=lambda item: item[1].serial))
+        self._unwanted = set(self.damaged)
+        self._serial = max((header.serial for header in headers.values()), default=0)
+
+    @property
+    def exist(self) -> bool:
+        return bool(self.headers or self.damaged)
+
+    @property
+    def newest(self) -> Header | None:
+        return next(reversed(self.headers.values()), None)
+
+    def of_stage(self, stage: int) -> list[Path]:
+        """The furthest first."""
+        paths = [path for path, header in self.headers.items() if header.position.stage == stage]
+        return sorted(paths, key=lambda path: self.headers[path].position.index)[::-1]
+
+    def discard(self, paths: list[Path]) -> None:
+        """They go when the next one is written, so that a refusal has changed nothing."""
+        self._unwanted.update(paths)
+        for path in paths:
+            del self.headers[path]
+
+    def load(self, path: Path, experiment: Experiment, position: Position) -> None:
+        grid = experiment.problem.modes.grid
+        experiment.begin(position)
+        read_fields(path, grid, experiment.fields)
+        experiment.restore(on_root(grid.comm, lambda: read_arrays(path)))
+
+    def save(self, kind: Kind, experiment: Experiment, position: Position) -> None:
+        problem = experiment.problem
+        self._serial += 1
+        header = Header(
+            kind=kind,
+            serial=self._serial,
+            time=problem.clock.time(position.index),
+            position=position.model_copy(deep=True),
+            stages_begun=1 + ((problem.method and problem.method.stage) or 0),
+            command=experiment.command,
+            case=problem.keys,
+            chosen=sorted(problem.chosen),
+            wisdom=export_wisdom(),
+        )
+        folder, grid = self._folder, problem.modes.grid
+        path = (
+            folder.recent(self._serial) if kind == "recent" else folder.stage(position.stage, kind)
+        )
+        self._remove_unwanted(problem)
+        write_checkpoint(path, grid, header.model_dump(), experiment.fields, experiment.arrays())
+        self.headers.pop(path, None)
+        self.headers[path] = header
+        recent = [path for path, header in self.headers.items() if header.kind == "recent"]
+        self.discard(recent[:-GENERATIONS])
+        self._remove_unwanted(problem)
+
+    def _remove_unwanted(self, problem: Problem) -> None:
+        def remove() -> None:
+            for path in self._unwanted:
+                with writing(path):
+                    path.unlink(missing_ok=True)
+
+        on_root(problem.modes.grid.comm, remove)
+        self._unwanted.clear()

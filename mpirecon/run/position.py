@@ -1,0 +1,61 @@
+"""Where a run stands, and the header in which a checkpoint says so."""
+
+from typing import Any, Literal
+
+from pydantic import BaseModel, ConfigDict, Field
+
+from mpirecon.storage.tape import Mark
+
+
+class _Stored(BaseModel):
+    """The names of its fields are part of the checkpoint format."""
+
+    model_config = ConfigDict(defer_build=True)
+
+
+class FinishedPass(_Stored):
+    steps: int
+    tape: Mark
+    force_errors: list[float]  # of each of its stages at the last time, in a twin
+
+
+class Position(_Stored):
+    """The moment before step `index`, and before the output that is due then.
+
+    Only the Sieve in passes has a `stage` other than 0.
+    """
+
+    stage: int = 0
+    index: int = 0
+    snapshots: int = 0
+    tape: Mark = Mark()
+    # From each of these steps on, a step is taken in so many parts. The first pass decides.
+    splits: dict[int, int] = Field(default_factory=dict)
+    earlier: list[FinishedPass] = Field(default_factory=list)
+
+    def parts(self) -> int:
+        return max((n for first, n in self.splits.items() if first <= self.index), default=1)
+
+    def steps_before(self, index: int) -> int:
+        """The steps from the run's start to `index`, counting each part of a split one."""
+        steps, parts = index, 1
+        for first, more in sorted(self.splits.items()):
+            steps += max(0, index - first) * (more - parts)
+            parts = more
+        return steps
+
+
+# "recent" ones are rotated. A stage in passes keeps its "start" and its "end".
+Kind = Literal["recent", "start", "end"]
+
+
+class Header(_Stored):
+    kind: Kind
+    serial: int  # counts the checkpoints of a folder, since dates cannot be trusted
+    time: float
+    position: Position
+    stages_begun: int
+    command: str
+    case: dict[str, Any]
+    chosen: list[str]
+    wisdom: str
