@@ -39,6 +39,20 @@ def agreed(comm: MPI.Intracomm) -> Iterator[None]:
         raise comm.bcast(failure, root=first)
 
 
+@contextmanager
+def freeing(*frees: Callable[[], None]) -> Iterator[None]:
+    """Freeing is collective, so it is skipped after an exception that may be one rank's alone."""
+    failure = None
+    try:
+        yield
+    except Failure as error:
+        failure = error
+    for free in frees:
+        free()
+    if failure is not None:
+        raise failure
+
+
 def launched_size() -> int | None:
     """How many processes the launcher says that it started, if there is a launcher."""
     for name in ("OMPI_COMM_WORLD_SIZE", "PMI_SIZE", "SLURM_STEP_NUM_TASKS"):

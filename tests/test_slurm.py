@@ -139,6 +139,12 @@ def test_a_killed_rank_is_survived_and_a_stop_file_is_obeyed(cluster):
     assert job_output().count("Resuming from") == 1
 
 
+def test_submit_works_under_a_launcher_too(cluster):
+    call(cluster, "mpirun", "-n", "2", "mpirecon", "submit", saved(cases.transport()), "--out=out")
+    drain(cluster)
+    assert (summary()["status"], job_output().count("Finished")) == ("finished", 1)
+
+
 def test_what_slurm_refuses_is_reported(cluster):
     command = ["mpirecon", "submit", "plumes", "--partition=none"]
     done = subprocess.run(command, env=cluster, capture_output=True, text=True)

@@ -32,7 +32,7 @@ from mpirecon.observations.files import open_series
 from mpirecon.observations.record import Record
 from mpirecon.observations.series import Series
 from mpirecon.observations.twin import Twin
-from mpirecon.parallel import agreed, on_root
+from mpirecon.parallel import agreed, freeing, on_root
 from mpirecon.spectral.box import Box
 from mpirecon.spectral.decomposition import process_grid
 from mpirecon.spectral.grid import Grid
@@ -121,10 +121,8 @@ def build(
         times = [clock.time(index) for index in problem.starts[:-1]]
         problem.method = make_method(case, equation, tail, times)
     _add_remarks(problem, series, unused)
-    yield problem
-    # Not after an exception: it may be one rank's alone, and freeing is collective.
-    transform.free()
-    grid.free()
+    with freeing(transform.free, grid.free):
+        yield problem
 
 
 def _choose_source(case: Case, truth_only: bool) -> list[str]:

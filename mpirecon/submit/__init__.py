@@ -1,5 +1,6 @@
 """`mpirecon submit`: requeue.sbatch, filled in for one run and handed to SLURM."""
 
+import os
 import re
 import shlex
 import subprocess
@@ -9,12 +10,14 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from mpirecon.errors import BadInput, Failure
+from mpirecon.parallel import launched_size
 from mpirecon.storage.files import FORMAT_VERSION, writing
 
 _TEMPLATE = Path(__file__).with_name("requeue.sbatch")
 # SLURM reads the #SBATCH lines by rules of its own, so nothing in them may need quotes.
 _NAME = re.compile(r"[\w.,:@+/-]+", re.ASCII)
 _OWN_OUTPUT = '[[ -v SLURM_JOB_ID ]] && mkdir -p "$2" && exec &>>"$2/slurm-$SLURM_JOB_ID.out"'
+_OF_MPI = re.compile(r"OMPI_(?!ALLOW_)|ORTE_|PRTE_|PMIX?_")
 _TIME = re.compile(r"(\d+-)?\d+(:\d+){0,2}", re.ASCII)
 
 
@@ -87,11 +90,25 @@ def submit(text: str, out: Path) -> str:
         out.mkdir(parents=True, exist_ok=True)
         path.write_bytes(text.encode(errors="surrogateescape"))
     answer = subprocess.run(
-        ["sbatch", path.name], cwd=out, stdin=subprocess.DEVNULL, capture_output=True, text=True
+        ["sbatch", path.name],
+        cwd=out,
+        env=_environment_for_job(),
+        stdin=subprocess.DEVNULL,
+        capture_output=True,
+        text=True,
     )
     if answer.returncode != 0:
         raise Failure(f"SLURM did not take {path}: {' '.join(answer.stderr.split())}")
     return f"{answer.stderr}{answer.stdout}Its script, output and results are in {out}\n"
+
+
+def _environment_for_job() -> dict[str, str]:
+    """Without what MPI has added to this process's, which makes the job's mpirun fail in silence.
+
+    `os.environ` was read before MPI started, so it lacks all that, unless a launcher started us.
+    """
+    is_launched = launched_size() is not None
+    return {k: v for k, v in os.environ.items() if not (is_launched and _OF_MPI.match(k))}
 
 
 def _words(words: Sequence[object]) -> str:
