@@ -42,6 +42,7 @@ def _parser() -> argparse.ArgumentParser:
         add("simulate", "run the truth alone, and store its observations"),
     ):
         _add_case_options(command)
+        _add_folder_options(command)
         command.add_argument(
             "--wall-time",
             metavar="H:MM:SS",
@@ -49,8 +50,13 @@ def _parser() -> argparse.ArgumentParser:
             help="stop with a checkpoint, and exit code 99, before this much time has passed",
         )
         command.set_defaults(action=_run)
+    check = add("check", "validate a case, and show its cost and what the theorems say of it")
+    _add_case_options(check)
+    check.add_argument("--ranks", metavar="R", type=int, help="the rank count that will run it")
+    check.set_defaults(action=_check)
     submit = add("submit", "run a case as a SLURM job that requeues itself until it has finished")
     _add_case_options(submit)
+    _add_folder_options(submit)
     _add_job_options(submit)
     submit.set_defaults(action=_submit)
     example = add("example", "list the examples, or print one as a case file")
@@ -63,7 +69,6 @@ def _parser() -> argparse.ArgumentParser:
 def _add_case_options(command: argparse.ArgumentParser) -> None:
     add = command.add_argument
     add("case", metavar="CASE", help="a TOML file, or an example's name")
-    add("--out", metavar="DIR", type=Path, help="the output folder (default: under results/)")
     add(
         "--set",
         metavar="KEY=VALUE",
@@ -71,6 +76,11 @@ def _add_case_options(command: argparse.ArgumentParser) -> None:
         default=[],
         help="change a key of the case, as in observations.modes=6; may be repeated",
     )
+
+
+def _add_folder_options(command: argparse.ArgumentParser) -> None:
+    add = command.add_argument
+    add("--out", metavar="DIR", type=Path, help="the output folder (default: under results/)")
     add("--fresh", action="store_true", help="start again, replacing the run that is in DIR")
 
 
@@ -132,6 +142,17 @@ def _run(comm: MPI.Intracomm, options: argparse.Namespace) -> None:
         order = Order(options.command, case, _out(options, path), options.fresh, options.wall_time)
         with screen(comm.rank) as display:
             execute(comm, order, signals, display)
+
+
+def _check(comm: MPI.Intracomm, options: argparse.Namespace) -> None:
+    from mpirecon.case.load import load_case
+    from mpirecon.case.survey import survey
+    from mpirecon.report.check import text_of
+
+    case = on_root(comm, lambda: load_case(examples.find_case(options.case), options.set))
+    text = text_of(survey(comm, case, options.ranks))
+    if comm.rank == 0:
+        print(text, end="")
 
 
 def _submit(comm: MPI.Intracomm, options: argparse.Namespace) -> None:

@@ -14,6 +14,7 @@ class Clock:
     start: float
     end: float
     step: float
+    first: int = 0  # below 0 if something spins up before the start
 
     @property
     def steps(self) -> int:

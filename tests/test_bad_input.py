@@ -8,6 +8,7 @@ from helpers import DATA, on_ranks
 
 STEADY, FLOW = str(DATA / "plumes-steady/case.toml"), str(DATA / "flow/case.toml")
 SIEVE = "method.name=sieve"
+STATIONARY = "method.name=stationary-sieve"
 SAME_TWICE = "tail.patterns=[{center=[1, 1], width=0.2}, {center=[1, 1], width=0.2}]"
 
 # What the message must say: the case, and the settings that spoil it.
@@ -70,6 +71,25 @@ MISTAKES = {
     'a wall time such as "15 min"': ("plumes", "output.checkpoint_every=soon"),
     "a number above 0 for model time": ("plumes", "output.checkpoint_every=0"),
     "Did you mean 'passes'?": ("plumes", SIEVE, "method.schedule=pass"),
+    "velocity.formula[0] depends on time": ("plumes", STATIONARY),
+    "velocity.flow depends on time": ("one-pass", STATIONARY, "truth.amplitudes=[1, 1, 1]"),
+    "is for transport": ("turbulence", STATIONARY),
+    "this truth has none": ("stationary", "model.decay=0"),
+    "holds 1 snapshot": (str(DATA / "one-snapshot/case.toml"), "method.name=nudging"),
+    "a formula or [velocity.flow], and not both": ("plumes", "velocity.flow.viscosity=0.1"),
+    "less than truth.spin_up": ("one-pass", "velocity.flow.spin_up=1"),
+    "Use truth.diffusivity": ("plumes", "truth.viscosity=0.1"),
+    "only one of them": ("plumes", "truth.random={band=[1, 2]}"),
+    "No mode has 1.1 <= |k| <= 1.2": ("sieve", "truth.random.band=[1.1, 1.2]"),
+    "replaces all beyond its rank of 6": ("sieve", "truth.random.band=[3, 8]"),
+    "truth.tail.rank is missing": ("sieve", "truth.tail={kind='power-law', exponent=2}"),
+    "tail.count is missing": ("plumes", "tail.kind=point-sources"),
+    "sources cannot be placed": ("point-sources", "tail.count=20", "observations.modes=3"),
+    "cannot tell apart polynomial": ("legendre", "truth={force=0}", "tail.degree=9"),
+    "make 5,202 polynomials": ("legendre", "tail.degree=50"),
+    "is empty": ("legendre", "tail.regions=[[[2, 1], [0, 1]]]"),
+    "larger than the box": (STEADY, "tail.patterns=[{region=[[0, 7], [0, 1]]}]"),
+    "No module named 'absent'": ("python-tail", "tail.function=absent:tail"),
     "limit of 1,000,000,000 steps": ("plumes", "time.step=1e-20"),
     "--set takes KEY=VALUE": ("plumes", "time.step"),
     "is not a TOML value": ("plumes", "velocity.formula=[sin(y), 0]"),
@@ -92,6 +112,8 @@ COMMANDS = {
     "500 ranks are too many": ["submit", "plumes", "--tasks=500"],
     "is not a command": ["submit", "plumes", "--launcher=srun '"],
     "Unknown key model.grids": ["submit", "plumes", "--set=model.grids=1"],
+    "Cannot check for 0 ranks": ["check", "plumes", "--ranks=0"],
+    "23 ranks are too many": ["check", "plumes", "--ranks=23"],
     "no example 'smoke'": ["example", "smoke"],
     "as the output folder": ["run", "plumes", "--out", f"{__file__}/out"],
 }

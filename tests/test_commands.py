@@ -10,9 +10,11 @@ from pathlib import Path
 import pytest
 from helpers import LAUNCH, mpirun, run, summary
 
+import mpirecon
 from mpirecon import cli, examples
+from mpirecon.case.schema import METHOD_KEYS, TAIL_KEYS
 
-TWINS = ["plumes", "plumes-3d", "turbulence"]
+TWINS = [name for name in examples.paths() if name != "dedalus"]
 
 
 def test_example_lists_them_all(capsys):
@@ -20,10 +22,26 @@ def test_example_lists_them_all(capsys):
     assert [line.split()[0] for line in capsys.readouterr().out.splitlines()] == ["dedalus", *TWINS]
 
 
+def test_every_method_and_tail_has_an_example():
+    found = [mpirecon.load_case(name) for name in TWINS]
+    assert {case["method"]["name"] for case in found} == set(METHOD_KEYS)
+    assert {case["tail"]["kind"] for case in found} == set(TAIL_KEYS) - {"none"}
+
+
 @pytest.mark.parametrize("name", TWINS)
 def test_twin_examples_reach_round_off(name):
     run(name, ranks=2)
-    assert summary()["force_error"] < 1e-12
+    assert summary()["force_error"] < (1e-9 if name == "sieve" else 1e-12)  # it gains by stages
+    assert summary()["warnings"] == []
+
+
+@pytest.mark.parametrize(
+    "name", ["dedalus", "plumes", "plumes-3d", "sieve", "stationary", "turbulence"]
+)
+def test_examples_that_set_gains_converge_with_the_default_ones(name):
+    result = run(name, f"method={{name='{mpirecon.load_case(name)['method']['name']}'}}")
+    assert result["unexplained"][-1] < 1e-6
+    assert summary().get("force_error", 0) < 1e-6
     assert summary()["warnings"] == []
 
 

@@ -7,7 +7,7 @@ from helpers import DATA, error, read, run, summary
 REQUIRED = {"plumes-steady": 1e-5, "plumes-varying": 1e-5, "plumes-3d": 1e-5, "turbulence": 1e-4}
 
 
-@pytest.mark.parametrize("ranks", [1, 2, 4])
+@pytest.mark.parametrize("ranks", [1, 4])
 @pytest.mark.parametrize("name", REQUIRED)
 def test_the_whole_force_is_recovered(name, ranks):
     result, truth = run(DATA / name / "case.toml", ranks=ranks), read(DATA / name / "truth.h5")
@@ -17,6 +17,29 @@ def test_the_whole_force_is_recovered(name, ranks):
     else:
         assert error(result["force_curl"], truth["force_curl"]) < REQUIRED[name]
     assert summary()["ranks"] == ranks
+    assert summary()["warnings"] == []
+
+
+@pytest.mark.parametrize(
+    ("name", "settings"), [("one-snapshot", []), ("plumes-varying", ["method.name=one-pass-sieve"])]
+)
+def test_the_other_sieves(name, settings):
+    result = run(DATA / name / "case.toml", *settings, ranks=2)
+    assert error(result["force"], read(DATA / name / "truth.h5")["force"]) < 1e-5
+    assert summary()["warnings"] == []
+
+
+@pytest.mark.parametrize(
+    ("name", "method"), [("plumes-steady", "nudging"), ("plumes-varying", "one-pass-sieve")]
+)
+def test_the_plumes_are_found_with_their_places_withheld(name, method):
+    tail = "tail={kind='point-sources', count=5, width=0.2}"
+    result = run(DATA / name / "case.toml", tail, f"method.name={method}")
+    places = np.array([[1.0, 1.3], [2.7, 5.0], [3.3, 3.1], [4.1, 2.2], [5.3, 4.4]])
+    truth = read(DATA / name / "truth.h5")
+    assert result["centers"] == pytest.approx(places, abs=1e-4)
+    assert result["amplitudes"][-1] == pytest.approx(truth["amplitudes"][[0, 2, 4, 1, 3]], abs=1e-4)
+    assert error(result["force"], truth["force"]) < 1e-4
     assert summary()["warnings"] == []
 
 

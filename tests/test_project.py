@@ -17,7 +17,7 @@ LAYERS = [
     "equations tails observations storage",
     "methods",
     "case run",
-    "cli report submit examples __main__",
+    "api __init__ cli report submit examples __main__",
 ]
 LAYER = {part: number for number, parts in enumerate(LAYERS) for part in parts.split()}
 
@@ -44,7 +44,9 @@ def test_methods_know_nothing_of_the_truth_files_or_mpi():
             assert not re.match(r"mpi4py|h5py|mpirecon\.(storage|observations\.(?!source))", name)
 
 
-@pytest.mark.parametrize("section", schema.Section.__subclasses__())
+@pytest.mark.parametrize(
+    "section", [*schema.Section.__subclasses__(), *schema.Forcing.__subclasses__()]
+)
 def test_the_docs_name_every_key(section):
     page = (ROOT / "docs/case-file.md").read_text()
     assert [key for key in section.model_fields if not re.search(rf"[`\[.]{key}[`\]]", page)] == []

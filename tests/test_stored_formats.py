@@ -24,7 +24,11 @@ def test_a_checkpoint_resumes(name, command, settings, first_step):
     with counting_steps() as taken:
         resumed = run(CASE, *settings, command=command)
     assert taken[0] == first_step
-    assert_same(resumed, run(CASE, *settings, command=command, out="unbroken"), 1e-12)
+    unbroken = run(CASE, *settings, command=command, out="unbroken")
+    # Its history has NaN for what the checkpoint's release did not record.
+    for added in {"edge_energy", "feedback", "force_change", "unexplained"} & set(resumed):
+        resumed[added], unbroken[added] = resumed[added][-2:], unbroken[added][-2:]
+    assert_same(resumed, unbroken, 1e-12)
 
 
 def test_a_result_opens_and_is_what_we_compute_now():

@@ -21,7 +21,8 @@ def changes(old: Keys, new: Keys) -> set[str]:
     """The keys in which two cases differ, and that have a bearing on the results."""
     changed = {key for key in {*old, *new} if old.get(key) != new.get(key)}
     if "method.increment" in old and "method.increment" in new:
-        used = min(old["method.stages"], new["method.stages"]) - 1
+        used = min(old["method.stages"], new["method.stages"])
+        used -= new["method.name"] == "sieve"  # whose last stage runs to time.end
         if increments(old["method.increment"], used) == increments(new["method.increment"], used):
             changed -= {"method.increment"}
     return changed - {"output.checkpoint_every"}

@@ -1,9 +1,19 @@
 """Completing a case: what the data decide, and what was left to us. The step comes later."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
-from mpirecon.case.schema import COEFFICIENT_KEYS, METHOD_KEYS, TAIL_KEYS, Case, Section
+from mpirecon.case.schema import (
+    COEFFICIENT_KEYS,
+    METHOD_KEYS,
+    TAIL_KEYS,
+    Case,
+    Forcing,
+    Section,
+    Tail,
+    sections,
+)
+from mpirecon.case.stages import increments
 from mpirecon.clock import SLACK
 from mpirecon.errors import BadInput
 from mpirecon.observations.series import Series
@@ -13,6 +23,9 @@ from mpirecon.spectral.box import Box
 _NUDGING_RATE = 80
 _SIEVE_GAIN = 600
 _SIEVE_STAGES = 8
+_STATIONARY_STAGES = 20
+# A stationary stage lasts this many times as long as the unobserved modes take to diffuse.
+_RELAXATIONS = 4
 _HISTORY_ROWS = 1000
 # The defaults that depend on the length of the run, on its data, or on the release.
 _CHOICES = ("time.step", "method.rates", "method.gain", "method.increment", "output.history_every")
@@ -55,6 +68,13 @@ def fit_to_series(case: Case, series: Series) -> tuple[Box, float]:
             f"it to {layout.largest_radius}, or write finer snapshots."
         )
 
+    if case.method.name == "stationary-sieve":
+        return layout.box, 0.0
+    if len(series.frames) < 2:
+        raise BadInput(
+            f"{source} holds 1 snapshot, and {case.method.name} needs a time series. Write more, "
+            'or for a steady state use method.name = "stationary-sieve".'
+        )
     first, last = series.frames[0].time, series.frames[-1].time
     if case.time.end is None:
         case.time.end = last
@@ -81,10 +101,29 @@ def _fit_variables(case: Case, series: Series) -> None:
 
 
 def fit_to_twin(case: Case) -> tuple[Box, float]:
-    if case.time.end is None:
+    if case.time.end is None and case.method.name != "stationary-sieve":
         raise BadInput("The key time.end is missing. A twin experiment needs it.")
     case.model.box = case.model.box or [2 * math.pi] * len(case.model.grid)
     return Box(tuple(case.model.box), (0.0,) * len(case.model.grid)), 0.0
+
+
+def fit_to_stages(case: Case, box: Box) -> list[str]:
+    """The stationary Sieve runs for as long as its stages take. Returns the keys it overrules."""
+    method, given_end = case.method, case.time.end
+    listed = len(method.increment or [])
+    method.stages = method.stages or (listed if listed > 1 else _STATIONARY_STAGES)
+    if method.increment is None:
+        if not (rate := slowest_unobserved_decay(case, box)):
+            raise BadInput("With no diffusivity or decay nothing settles. Set model.diffusivity.")
+        method.increment = [float(f"{_RELAXATIONS / rate:.2g}")]
+    case.time.end = math.fsum(increments(method.increment, method.stages))
+    return ["time.end"] if given_end not in (None, case.time.end) else []
+
+
+def slowest_unobserved_decay(case: Case, box: Box) -> float:
+    diffusivity, decay = (getattr(case.model, k) for k in COEFFICIENT_KEYS[case.model.equation])
+    k = 2 * math.pi / max(box.sides) * case.observations.modes
+    return float(diffusivity * k**2 + (decay or 0))
 
 
 def fill_defaults(case: Case, span: float) -> None:
@@ -98,7 +137,9 @@ def fill_defaults(case: Case, span: float) -> None:
         _fill(
             method, rates=[_short(min(_NUDGING_RATE / span, most_feedback / 2))] * 2, merged=False
         )
-    else:
+    elif method.name == "stationary-sieve":
+        _fill(method, gain=_short(min(_SIEVE_GAIN / span, most_feedback)))
+    elif method.name == "sieve":
         listed = len(method.increment or [])
         stages = method.stages or (listed + 1 if listed > 1 else _SIEVE_STAGES)
         _fill(
@@ -115,20 +156,26 @@ def drop_unused(case: Case) -> list[str]:
 
     They are no error, so that one --set can switch a case to another method or tail.
     """
-    shapes_of_truth = ("patterns",) if case.truth and case.truth.amplitudes else ()
-    in_use = {
-        "tail": ("kind", *TAIL_KEYS[case.tail.kind], *shapes_of_truth),
-        "method": ("name", *METHOD_KEYS[case.method.name]),
-    }
-    if case.observations.file is None:
-        in_use["observations"] = ("modes",)
     dropped = []
-    for name, used in in_use.items():
-        section = getattr(case, name)
+
+    def keep(name: str, section: Section, used: Sequence[str]) -> None:
         for key, value in section:
             if key not in used and value is not None:
                 setattr(section, key, None)
                 dropped.append(f"{name}.{key}")
+
+    name = case.method.name
+    if case.guess and name == "one-pass-sieve":  # it has no force of its own to start from
+        keep("guess", case.guess, ["state"])
+    if case.truth and name == "stationary-sieve":
+        keep("truth", case.truth, [key for key, _ in case.truth if key != "spin_up"])
+    is_lent = any(f.amplitudes and not f.patterns for _, f in sections(case, Forcing))
+    lent = ["patterns"] if case.tail.patterns else ["degree", "regions"]
+    for key, tail in list(sections(case, Tail)):
+        keep(key, tail, ["kind", *TAIL_KEYS[tail.kind], *lent * (is_lent and tail is case.tail)])
+    keep("method", case.method, ["name", *METHOD_KEYS[name]])
+    if case.observations.file is None:
+        keep("observations", case.observations, ["modes"])
     return dropped
 
 

@@ -6,15 +6,16 @@ import os
 import re
 import tomllib
 import unicodedata
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
 
 from pydantic import ValidationError
 
+from mpirecon.case.attachments import is_token
 from mpirecon.case.messages import explain
 from mpirecon.case.rules import check_case
-from mpirecon.case.schema import Case
+from mpirecon.case.schema import Case, Pattern, Tail, sections
 from mpirecon.errors import BadInput
 
 LARGEST_FILE = 2**20
@@ -25,12 +26,30 @@ def load_case(path: Path, settings: Sequence[str] = ()) -> Case:
     table = read_toml(path)
     keys = [_apply(setting, table) for setting in settings]
     case = validate(table)
-    if case.observations.file:
+
+    def folders(key: str) -> list[Path]:
         # A path typed on the command line may well be meant from the current folder.
-        typed = "observations.file" in keys or "observations" in keys
-        folders = [path.parent, Path.cwd()] if typed else [path.parent]
-        case.observations.file = [_locate(entry, folders) for entry in case.observations.file]
+        is_typed = any(re.match(rf"{re.escape(typed)}\b", key) for typed in keys)
+        return [path.parent, Path.cwd()] if is_typed else [path.parent]
+
+    locate_files(case, folders)
     return case
+
+
+def locate_files(case: Case, folders: Callable[[str], Sequence[Path]]) -> None:
+    """Make every path absolute. `folders` says where to look for the file of a key."""
+    if files := case.observations.file:
+        key = "observations.file"
+        case.observations.file = [_locate(key, entry, folders(key)) for entry in files]
+    for key, pattern in sections(case, Pattern):
+        if pattern.file:
+            pattern.file = _locate(f"{key}.file", pattern.file, folders(f"{key}.file"))
+    for key, tail in sections(case, Tail):
+        module, _, name = (tail.function or "").rpartition(":")
+        script = module if module.endswith(".py") else module.replace(".", "/") + ".py"
+        found = [folder / script for folder in folders(f"{key}.function")]
+        if module and (found := list(filter(os.path.isfile, found))):
+            tail.function = f"{found[0].resolve()}:{name}"
 
 
 def validate(table: dict[str, Any]) -> Case:
@@ -94,8 +113,10 @@ def _apply(setting: str, table: dict[str, Any]) -> str:
     return key
 
 
-def _locate(entry: str, folders: Sequence[Path]) -> str:
+def _locate(key: str, entry: str, folders: Sequence[Path]) -> str:
     """An absolute path, or an absolute glob in which the folder's name stays plain text."""
+    if is_token(entry):
+        return entry
     entry = os.path.expanduser(entry)  # noqa: PTH111 - Path.expanduser raises on an unknown user
     for folder in folders:
         if os.path.exists(folder / entry):  # noqa: PTH110 - Path.exists raises on a long name
@@ -104,7 +125,5 @@ def _locate(entry: str, folders: Sequence[Path]) -> str:
         if glob.glob(pattern):  # noqa: PTH207
             return pattern
     places = " or ".join(str(folder.resolve() / entry) for folder in reversed(folders))
-    raise BadInput(
-        f"observations.file: nothing is found at {places}. Give a file, a folder or a glob, "
-        "relative to the case file."
-    )
+    what = "a file, a folder or a glob" if key == "observations.file" else "a file"
+    raise BadInput(f"{key}: nothing is found at {places}. Give {what}, relative to the case file.")

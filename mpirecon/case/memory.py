@@ -8,7 +8,8 @@ from pathlib import Path
 
 from mpi4py import MPI
 
-from mpirecon.case.schema import Case
+from mpirecon.case.rules import shape_count
+from mpirecon.case.schema import Case, Forcing, Pattern, Tail, sections
 from mpirecon.errors import BadInput
 from mpirecon.parallel import agreed
 from mpirecon.spectral.box import Box, kept_shape
@@ -16,6 +17,7 @@ from mpirecon.spectral.observed import approximate_count
 
 # Python, Numba and MPI themselves.
 PROCESS_BYTES = 250e6
+_TAIL_FIELDS = {"power-law": 1, "python": 5}
 
 
 def transform_fields(case: Case) -> int:
@@ -28,19 +30,25 @@ def array_bytes(case: Case, box: Box, cuts: tuple[int, ...]) -> float:
     """The peak size of one rank's arrays."""
     shape, kept = case.model.grid, kept_shape(tuple(case.model.grid))
     is_transport = case.model.equation == "transport"
-    patterns = case.tail.patterns or []
+    forcings = [forcing for _, forcing in sections(case, Forcing)]
 
     # Complex spectral arrays: L with its weights and norms, the recorder's work space, and the
     # equation's factors. Then the estimator's stages and its work space.
     spectral = 4 + 3 + (2 if is_transport else 8)
     spectral += 4 * _states(case) + 2
-    spectral += sum(pattern.formula is not None for pattern in patterns)
-    spectral += 1 if case.tail.kind == "power-law" else 0
+    spectral += sum(not (p.width or p.region) for _, p in sections(case, Pattern))
+    spectral += sum(_TAIL_FIELDS.get(tail.kind, 0) for _, tail in sections(case, Tail))
+    spectral += sum(1 + bool(forcing.random) for forcing in forcings)
     # Real physical arrays: one for output, and the velocity or a force while it is sampled.
     physical = 1 + len(shape)
     if case.truth is not None:
-        spectral += 5 + (3 if case.truth.tail else 0)
+        spectral += 4 + (2 if case.truth.tail else 0)
+        spectral += 4 if case.truth.model_fields_set & {"diffusivity", "decay"} else 0
+        spectral += 10 if case.truth.model_fields_set & {"viscosity", "drag"} else 0
+        spectral += 7 if case.method.name == "stationary-sieve" else 0
         physical += 1 if is_transport else 0
+
+    spectral += 14 if case.velocity and case.velocity.flow else 0
 
     # The buffers between the passes of a transform: two at each exchange that moves data.
     between = [kept[-1] * math.prod(shape[:-1])]
@@ -51,7 +59,7 @@ def array_bytes(case: Case, box: Box, cuts: tuple[int, ...]) -> float:
     shared = 16 * (spectral * math.prod(kept) + transform_fields(case) * buffers)
     shared += 8 * physical * math.prod(shape)
     observed = min(approximate_count(box, case.observations.modes), math.prod(kept))
-    return shared / math.prod(cuts) + 16 * observed * (30 + 6 * len(patterns))
+    return shared / math.prod(cuts) + 16 * observed * (30 + 6 * shape_count(case.tail, len(shape)))
 
 
 def check_memory(comm: MPI.Intracomm, case: Case, box: Box, cuts: tuple[int, ...]) -> None:

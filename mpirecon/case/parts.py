@@ -1,107 +1,233 @@
 """The equation, tail, truth and method that a completed case describes."""
 
 from collections.abc import Sequence
+from functools import partial
+from pathlib import Path
 
+import numpy as np
+
+from mpirecon.case import schema
+from mpirecon.case.attachments import Attachments, attached, is_token
+from mpirecon.case.formulas import Formulas
+from mpirecon.case.rules import degrees
 from mpirecon.case.schema import COEFFICIENT_KEYS, Case
 from mpirecon.equations.equation import Equation
 from mpirecon.equations.navier_stokes import NavierStokes
 from mpirecon.equations.transport import Transport
-from mpirecon.equations.velocity import Velocity
+from mpirecon.equations.velocity import GivenVelocity, Velocity
+from mpirecon.errors import BadInput
 from mpirecon.formulas.formula import Formula
 from mpirecon.formulas.sampler import SampledField
+from mpirecon.jit import Complex
 from mpirecon.methods.method import Method
 from mpirecon.methods.nudging import Nudging
+from mpirecon.methods.one_pass import OnePassSieve
 from mpirecon.methods.sieve import LockstepSieve, SievePass
-from mpirecon.observations.forces import Force, FormulaForce, PatternForce
+from mpirecon.methods.stationary import StationarySieve
+from mpirecon.observations.flow import Flow
+from mpirecon.observations.forces import Band, Force, FormulaForce, PatternForce, RandomForce
+from mpirecon.observations.maps import Map
+from mpirecon.observations.steady import SteadyTwin
 from mpirecon.observations.twin import Twin
-from mpirecon.spectral.box import AXES
+from mpirecon.parallel import agreed
 from mpirecon.spectral.observed import ObservedModes, check_radius
 from mpirecon.spectral.transform import Transform
+from mpirecon.tails.function import FunctionTail, load_function
+from mpirecon.tails.geometry import Ball, Gaussian, legendre_basis
 from mpirecon.tails.patterns import Patterns
 from mpirecon.tails.power_law import PowerLaw
-from mpirecon.tails.shapes import Gaussian, Shape, Shapes
+from mpirecon.tails.shapes import Shape, Shapes
 from mpirecon.tails.tail import Tail
 
 
-class Formulas:
-    """Every formula of a case, parsed. This is quick, so it comes before any allocation."""
+class Parts:
+    """Makes them in the order in which they are asked for. `notes` say what it assumed."""
 
-    def __init__(self, case: Case) -> None:
-        space, truth = AXES[: len(case.model.grid)], case.truth
-        velocity = case.velocity.formula if case.velocity else None
-        self.velocity = _parse("velocity.formula", velocity, (*space, "t"))
-        self.initial = _parse("truth.initial", [truth.initial] if truth else None, space)
-        self.force = _parse("truth.force", truth.force if truth else None, (*space, "t"))
-        self.amplitudes = _parse("truth.amplitudes", truth.amplitudes if truth else None, ("t",))
-        self.shapes: list[Shape] = [
-            Gaussian(tuple(pattern.center), pattern.width)
-            if pattern.center and pattern.width
-            else _parse(f"tail.patterns[{number}].formula", pattern.formula, space)
-            for number, pattern in enumerate(case.tail.patterns or [])
+    def __init__(
+        self, case: Case, formulas: Formulas, attachments: Attachments, transform: Transform
+    ) -> None:
+        self._case = case
+        self._formulas = formulas
+        self._attachments = attachments
+        self._transform = transform
+        self._grid = transform.grid
+        self._velocity: Velocity | None = None
+        self._shapes: dict[str, Shapes] = {}
+        self.notes: list[str] = []
+        # A number for each thing that the case names but does not hold, to notice its change.
+        self.probes: dict[str, float] = {}
+
+    def equation(self, start: float, end: float) -> Equation:
+        velocity = self._case.velocity
+        if velocity and velocity.flow:
+            equation = NavierStokes(self._transform, velocity.flow.viscosity, velocity.flow.drag)
+            force = self._force("velocity.flow", velocity.flow, equation)
+            self._velocity = Flow(equation, self._field("velocity.flow.initial", equation), force)
+        elif velocity:
+            components = self._formulas["velocity.formula"]
+            self._velocity = GivenVelocity(components, self._transform, start, end)
+        return self._equation_with(self._coefficients(self._case.model))
+
+    def twin(self, equation: Equation, modes: ObservedModes) -> Twin:
+        truth, case = self._case.truth, self._case
+        assert truth is not None
+        if (own := self._coefficients(truth)) != self._coefficients(case.model):
+            equation = self._equation_with(own)
+        kind = SteadyTwin if case.method.name == "stationary-sieve" else Twin
+        initial = self._field("truth.initial", equation)
+        return kind(equation, modes, initial, self._force("truth", truth, equation))
+
+    def method(self, equation: Equation, modes: ObservedModes, joins: Sequence[float]) -> Method:
+        """`joins` are the times at which a Sieve's stages after the first begin."""
+        keys, tail = self._case.method, self._tail("tail", self._case.tail, equation, modes)
+        method: Method
+        match keys.name:
+            case "nudging":
+                method = Nudging(equation, tail, keys.rates or (), bool(keys.merged))
+            case "sieve" if keys.schedule == "passes":
+                method = SievePass(equation, tail, keys.gain or 0)
+            case "sieve":
+                method = LockstepSieve(equation, tail, keys.gain or 0, joins)
+            case "stationary-sieve":
+                method = StationarySieve(equation, tail, keys.gain or 0, joins)
+            case "one-pass-sieve":
+                method = OnePassSieve(equation, tail)
+        guess = self._case.guess or schema.Guess()
+        if guess.state is not None:
+            method.psi[...] = self._field("guess.state", equation)
+        if guess.force or guess.amplitudes or guess.random:
+            force = self._force("guess", guess, equation)
+            method.guess = lambda t: modes.gather(force.at(t))
+        return method
+
+    def _coefficients(self, section: schema.Section) -> list[float]:
+        """The section's own, and the model's where it has none."""
+        keys, model = COEFFICIENT_KEYS[self._case.model.equation], self._case.model
+        return [getattr(model if getattr(section, k) is None else section, k) for k in keys]
+
+    def _equation_with(self, coefficients: Sequence[float]) -> Equation:
+        diffusivity, decay = coefficients
+        if self._velocity is None:
+            return NavierStokes(self._transform, diffusivity, decay)
+        return Transport(self._transform, diffusivity, decay, self._velocity)
+
+    def _field(self, key: str, equation: Equation) -> Complex:
+        field = self._grid.spectral()
+        equation.analyse(SampledField(self._formulas[key], self._grid, start=0.0).values, field)
+        return field
+
+    def _force(self, key: str, keys: schema.Forcing, equation: Equation) -> Force:
+        if keys.amplitudes:
+            owner = keys if keys.patterns else self._case.tail
+            shapes = self._shapes_of(key if keys.patterns else "tail", owner, equation)
+            return PatternForce(equation, self._formulas.written(f"{key}.amplitudes"), shapes)
+        tail = None
+        if keys.tail and keys.tail.rank:
+            modes = self._modes_up_to(f"{key}.tail.rank", keys.tail.rank)
+            tail = self._tail(f"{key}.tail", keys.tail, equation, modes)
+        if random := keys.random:
+            self._check_band(key, random.band, tail)
+            (amplitude,) = self._formulas.written(f"{key}.random.amplitude")
+            band = Band(random.band[0], random.band[1], random.rms, random.seed)
+            return RandomForce(equation, band, amplitude, tail)
+        return FormulaForce(equation, self._formulas.get(f"{key}.force", [Formula(0, ())]), tail)
+
+    def _modes_up_to(self, key: str, radius: int) -> ObservedModes:
+        check_radius(key, radius, self._grid.shape, self._grid.box)
+        return ObservedModes(self._grid, radius)
+
+    def _check_band(self, key: str, band: Sequence[float], tail: Tail | None) -> None:
+        if tail and band[1] > tail.rank:
+            raise BadInput(
+                f"{key}.random.band reaches {band[1]:g}, but {key}.tail replaces all beyond its "
+                f"rank of {tail.rank}. Raise the rank."
+            )
+        check_radius(f"{key}.random.band[1]", int(band[1]), self._grid.shape, self._grid.box)
+
+    def _tail(self, key: str, keys: schema.Tail, equation: Equation, modes: ObservedModes) -> Tail:
+        weights = equation.force_weights
+        match keys.kind:
+            case "none":
+                return Tail(modes, weights)
+            case "patterns":
+                shapes = self._shapes_of(key, keys, equation)
+                return Patterns(modes, weights, keys.rank, shapes, f"{key}.patterns[{{}}]")
+            case "legendre":
+                shapes = self._polynomials(key, keys, equation)
+                return Patterns(modes, weights, keys.rank, shapes, "polynomial {}")
+            case "power-law":
+                assert keys.rank and keys.exponent is not None
+                return PowerLaw(modes, weights, keys.rank, keys.exponent)
+            case "point-sources":
+                from mpirecon.tails.point_sources import PointSources  # SciPy is slow to import
+
+                assert keys.count and keys.width
+                return PointSources(modes, equation, keys.rank, keys.count, keys.width)
+            case "python":
+                return self._function_tail(f"{key}.function", keys, equation, modes)
+
+    def _function_tail(
+        self, key: str, keys: schema.Tail, equation: Equation, modes: ObservedModes
+    ) -> Tail:
+        name = keys.function or ""
+        with agreed(self._grid.comm):
+            is_given = is_token(name)
+            function = attached(key, name, self._attachments) if is_given else load_function(name)
+        tail = FunctionTail(modes, equation, keys.rank, function)
+        tail.complete(modes.probe(), force := self._grid.spectral())
+        self._note_probe(key, force)
+        return tail
+
+    def _shapes_of(
+        self, key: str, keys: schema.Tail | schema.Forcing, equation: Equation
+    ) -> Shapes:
+        if isinstance(keys, schema.Tail) and not keys.patterns:
+            return self._polynomials(key, keys, equation)
+        if key not in self._shapes:  # a twin and its estimator share them
+            numbered = enumerate(keys.patterns or [])
+            shapes = [self._shape(f"{key}.patterns[{i}]", each, equation) for i, each in numbered]
+            self._shapes[key] = Shapes(shapes, equation)
+        return self._shapes[key]
+
+    def _polynomials(self, key: str, keys: schema.Tail, equation: Equation) -> Shapes:
+        box = self._grid.box
+        whole = [
+            [origin, origin + side] for origin, side in zip(box.origin, box.sides, strict=True)
         ]
+        for number, region in enumerate(keys.regions or []):
+            self._check_extent(f"{key}.regions[{number}]", [high - low for low, high in region])
+        return Shapes(legendre_basis(keys.regions or [whole], degrees(keys, box.ndim)), equation)
 
-    @property
-    def of_time(self) -> list[Formula]:
-        return [*self.velocity, *self.force, *self.amplitudes]
+    def _shape(self, key: str, pattern: schema.Pattern, equation: Equation) -> Shape:
+        if pattern.center and pattern.width:
+            return Gaussian(tuple(pattern.center), pattern.width)
+        if pattern.region:
+            self._check_extent(f"{key}.region", [high - low for low, high in pattern.region])
+            return legendre_basis([pattern.region], [0] * self._grid.ndim)[0]
+        if pattern.formula:
+            return partial(self._field, f"{key}.formula", equation)
+        return partial(self._whole_shape, key, pattern, equation)
 
+    def _whole_shape(self, key: str, pattern: schema.Pattern, equation: Equation) -> Complex:
+        grid = self._grid
+        if pattern.center and pattern.radius:
+            self._check_extent(key, [2 * pattern.radius] * grid.ndim)
+            field = Ball(tuple(pattern.center), pattern.radius).coefficients(grid)
+        else:
+            stored = Map(key, Path(pattern.file or ""), pattern.variable, pattern.axes)
+            with agreed(grid.comm):
+                field = stored.coefficients(grid)
+            self.notes += [note for note in stored.notes if note not in self.notes]
+            self._note_probe(f"{key}.file", field)
+        return np.asarray(field * equation.input_factors(grid.k, components=1)[0])
 
-def _parse(key: str, texts: Sequence[str] | None, variables: Sequence[str]) -> list[Formula]:
-    texts = texts or []
-    return [
-        Formula(text, variables, f"{key}[{number}]" if len(texts) > 1 else key)
-        for number, text in enumerate(texts)
-    ]
+    def _check_extent(self, key: str, extents: Sequence[float]) -> None:
+        sides = self._grid.box.sides
+        if any(extent > side * (1 + 1e-4) for extent, side in zip(extents, sides, strict=True)):
+            raise BadInput(
+                f"{key} is larger than the box, whose sides are {list(sides)}, and would overlap "
+                "its own periodic image. Make it smaller."
+            )
 
-
-def make_equation(
-    case: Case, formulas: Formulas, transform: Transform, start: float, end: float
-) -> Equation:
-    diffusivity, decay = (getattr(case.model, k) for k in COEFFICIENT_KEYS[case.model.equation])
-    if case.model.equation == "navier-stokes":
-        return NavierStokes(transform, diffusivity, decay)
-    velocity = Velocity(formulas.velocity, transform, start, end)
-    return Transport(transform, diffusivity, decay, velocity)
-
-
-def make_tail(case: Case, equation: Equation, modes: ObservedModes, shapes: Shapes) -> Tail:
-    match case.tail.kind:
-        case "none":
-            return Tail(modes)
-        case "patterns":
-            return Patterns(modes, shapes, equation.force_weights)
-        case "power-law":
-            assert case.tail.rank and case.tail.exponent is not None
-            return PowerLaw(modes, case.tail.rank, case.tail.exponent)
-
-
-def make_twin(
-    case: Case, formulas: Formulas, equation: Equation, modes: ObservedModes, shapes: Shapes
-) -> Twin:
-    assert case.truth is not None
-    grid, continued = equation.grid, case.truth.tail
-    initial = grid.spectral()
-    equation.analyse(SampledField(formulas.initial, grid, start=0.0).values, initial)
-    force: Force
-    if formulas.amplitudes:
-        force = PatternForce(equation, formulas.amplitudes, shapes)
-    elif continued is None:
-        force = FormulaForce(equation, formulas.force)
-    else:
-        check_radius("truth.tail.rank", continued.rank, grid.shape, grid.box)
-        tail = PowerLaw(ObservedModes(grid, continued.rank), continued.rank, continued.exponent)
-        force = FormulaForce(equation, formulas.force, tail)
-    return Twin(equation, modes, initial, force)
-
-
-def make_method(case: Case, equation: Equation, tail: Tail, starts: Sequence[float]) -> Method:
-    """`starts` are the times at which the Sieve's stages begin."""
-    method = case.method
-    match method.name:
-        case "nudging":
-            assert method.rates
-            return Nudging(equation, tail, method.rates, bool(method.merged))
-        case "sieve":
-            assert method.gain
-            if method.schedule == "passes":
-                return SievePass(equation, tail, method.gain)
-            return LockstepSieve(equation, tail, method.gain, starts[1:])
+    def _note_probe(self, key: str, field: Complex) -> None:
+        self.probes[key] = self._grid.signature(field)

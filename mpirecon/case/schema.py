@@ -1,6 +1,7 @@
 """The keys of a case file, with their types. None stands for "not given"."""
 
-from typing import Annotated, Literal
+from collections.abc import Iterator
+from typing import Annotated, Literal, TypeVar
 
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field
 
@@ -10,6 +11,8 @@ from mpirecon.durations import seconds_in
 _LARGEST, _SMALLEST = 1e30, 1e-30
 MOST_PATTERNS = 2000
 MOST_STAGES = 1000
+MOST_SOURCES = 50
+MOST_DEGREE = 50
 
 
 def _whole(value: object) -> object:
@@ -67,6 +70,11 @@ FormulaText = Annotated[str, BeforeValidator(_as_formula)]
 _NAME = BeforeValidator(_as_name)
 _ONE_OR_MORE = (Field(min_length=1), BeforeValidator(_as_list))
 _PER_AXIS = Field(min_length=2, max_length=3)
+_PAIR = Field(min_length=2, max_length=2)
+
+Formulas = Annotated[list[FormulaText], *_ONE_OR_MORE]
+Region = Annotated[list[Annotated[list[Number], _PAIR]], _PER_AXIS]
+Degree = Annotated[int, Field(ge=0, le=MOST_DEGREE), BeforeValidator(_whole)]
 
 
 class Section(BaseModel):
@@ -83,10 +91,6 @@ class Model(Section):
     drag: NonNegative | None = None
 
 
-class Velocity(Section):
-    formula: Annotated[list[FormulaText], _PER_AXIS]
-
-
 class Observations(Section):
     modes: Count
     file: Annotated[list[Text], *_ONE_OR_MORE] | None = None
@@ -94,35 +98,81 @@ class Observations(Section):
     variables: Annotated[list[Text], Field(min_length=1, max_length=2)] | None = None
 
 
-class TruthTail(Section):
-    kind: Annotated[Literal["power-law"], _NAME]
-    rank: Count
-    exponent: NonNegative
-
-
-class Truth(Section):
-    initial: FormulaText = "0"
-    force: Annotated[list[FormulaText], *_ONE_OR_MORE] | None = None
-    amplitudes: Annotated[list[FormulaText], *_ONE_OR_MORE] | None = None
-    tail: TruthTail | None = None
-
-
 class Pattern(Section):
     center: Annotated[list[Number], _PER_AXIS] | None = None
     width: Positive | None = None
-    formula: Annotated[list[FormulaText], *_ONE_OR_MORE] | None = None
+    radius: Positive | None = None
+    region: Region | None = None
+    formula: Formulas | None = None
+    file: Text | None = None
+    variable: Text | None = None
+    axes: Annotated[list[Annotated[Literal["x", "y", "z"], _NAME]], _PER_AXIS] | None = None
+
+
+Patterns = Annotated[list[Pattern], Field(min_length=1, max_length=MOST_PATTERNS)]
+TailKind = Literal["none", "patterns", "legendre", "power-law", "point-sources", "python"]
 
 
 class Tail(Section):
-    kind: Annotated[Literal["none", "patterns", "power-law"], _NAME] = "none"
-    patterns: Annotated[list[Pattern], Field(min_length=1, max_length=MOST_PATTERNS)] | None = None
+    kind: Annotated[TailKind, _NAME] = "none"
+    patterns: Patterns | None = None
     rank: Count | None = None
     exponent: NonNegative | None = None
+    regions: Annotated[list[Region], Field(min_length=1, max_length=MOST_PATTERNS)] | None = None
+    degree: Annotated[list[Degree], *_ONE_OR_MORE] | None = None
+    count: Annotated[int, Field(ge=1, le=MOST_SOURCES), BeforeValidator(_whole)] | None = None
+    width: Positive | None = None
+    function: Text | None = None
+
+
+class Random(Section):
+    band: Annotated[list[NonNegative], _PAIR]
+    rms: Positive = 1.0
+    seed: Annotated[int, Field(ge=0, lt=2**63), BeforeValidator(_whole)] = 0
+    amplitude: FormulaText = "1"
+
+
+class Forcing(Section):
+    """The ways to give a force."""
+
+    force: Formulas | None = None
+    amplitudes: Formulas | None = None
+    patterns: Patterns | None = None
+    random: Random | None = None
+    tail: Tail | None = None
+
+
+class Truth(Forcing):
+    initial: FormulaText = "0"
+    spin_up: NonNegative | None = None
+    diffusivity: NonNegative | None = None
+    decay: NonNegative | None = None
+    viscosity: NonNegative | None = None
+    drag: NonNegative | None = None
+
+
+class Flow(Forcing):
+    viscosity: NonNegative
+    drag: NonNegative = 0.0
+    initial: FormulaText = "0"
+    spin_up: NonNegative | None = None
+
+
+class Guess(Forcing):
+    state: FormulaText | None = None
+
+
+class Velocity(Section):
+    formula: Annotated[list[FormulaText], _PER_AXIS] | None = None
+    flow: Flow | None = None
+
+
+MethodName = Literal["nudging", "sieve", "stationary-sieve", "one-pass-sieve"]
 
 
 class Method(Section):
-    name: Annotated[Literal["nudging", "sieve"], _NAME] = "nudging"
-    rates: Annotated[list[Positive], Field(min_length=2, max_length=2)] | None = None
+    name: Annotated[MethodName, _NAME] = "nudging"
+    rates: Annotated[list[Positive], _PAIR] | None = None
     merged: bool | None = None
     gain: Positive | None = None
     stages: Annotated[int, Field(ge=1, le=MOST_STAGES), BeforeValidator(_whole)] | None = None
@@ -149,11 +199,39 @@ class Case(Section):
     truth: Truth | None = None
     tail: Tail = Field(default_factory=Tail)
     method: Method = Field(default_factory=Method)
+    guess: Guess | None = None
     time: Time = Field(default_factory=Time)
     output: Output = Field(default_factory=Output)
 
 
 # The keys that belong to each equation, tail and method.
 COEFFICIENT_KEYS = {"transport": ("diffusivity", "decay"), "navier-stokes": ("viscosity", "drag")}
-TAIL_KEYS = {"none": (), "patterns": ("patterns",), "power-law": ("rank", "exponent")}
-METHOD_KEYS = {"nudging": ("rates", "merged"), "sieve": ("gain", "stages", "increment", "schedule")}
+TAIL_KEYS = {
+    "none": (),
+    "power-law": ("exponent", "rank"),
+    "patterns": ("patterns", "rank"),
+    "legendre": ("degree", "regions", "rank"),
+    "point-sources": ("count", "width", "rank"),
+    "python": ("function", "rank"),
+}
+METHOD_KEYS = {
+    "nudging": ("rates", "merged"),
+    "sieve": ("gain", "stages", "increment", "schedule"),
+    "stationary-sieve": ("gain", "stages", "increment"),
+    "one-pass-sieve": (),
+}
+
+S = TypeVar("S", bound=Section)
+
+
+def sections(root: Section, kind: type[S], key: str = "") -> Iterator[tuple[str, S]]:
+    """Every section of this kind within `root`, with its dotted key."""
+    if isinstance(root, kind):
+        yield key, root
+    for name, value in root:
+        inner = f"{key}.{name}".removeprefix(".")
+        if isinstance(value, Section):
+            yield from sections(value, kind, inner)
+        elif isinstance(value, list) and value and isinstance(value[0], Section):
+            for number, item in enumerate(value):
+                yield from sections(item, kind, f"{inner}[{number}]")

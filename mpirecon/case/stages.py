@@ -18,16 +18,16 @@ def stage_starts(method: Method, clock: Clock) -> list[int]:
     if not (method.stages and method.increment):
         return []
     gaps = increments(method.increment, method.stages)
-    starts = [0, *map(clock.nearest, itertools.accumulate(gaps))]
+    starts = [clock.first, *map(clock.nearest, itertools.accumulate(gaps))]
     if starts[-2] >= clock.steps:
         raise BadInput(
             f"The last of {method.stages} stages would start at t = "
             f"{clock.start + sum(gaps[:-1]):g}, but the run ends at t = {clock.end:g}. Lower "
             "method.stages or method.increment, or raise time.end."
         )
-    if any(a == b for a, b in itertools.pairwise(starts[:-1])):
+    if any(a == b for a, b in itertools.pairwise([0, *starts[1:-1]])):
         raise BadInput(
-            f"method.increment = {min(gaps[:-1]):g} is shorter than the step of {clock.step:g}. "
+            f"method.increment = {min(gaps):g} is shorter than the step of {clock.step:g}. "
             "Raise it, so that each stage has time to settle."
         )
     return starts

@@ -7,9 +7,11 @@ import numpy as np
 
 from mpirecon.case.schema import Case
 from mpirecon.equations.equation import Equation
+from mpirecon.equations.transport import Transport
 from mpirecon.formulas.formula import Formula
 from mpirecon.formulas.probes import Probe
-from mpirecon.observations.record import Record
+from mpirecon.observations.forced import ForcedRun
+from mpirecon.observations.record import Record, Still
 from mpirecon.observations.twin import Twin
 from mpirecon.stepping import CHECK_EVERY, STABILITY_LIMIT
 
@@ -32,18 +34,26 @@ class StepLimits:
     """The rates that limit a step, measured before the run."""
 
     def __init__(
-        self, case: Case, equation: Equation, source: Twin | Record, start: float, end: float
+        self, case: Case, equation: Equation, source: Twin | Record, span: tuple[float, float]
     ) -> None:
+        """`span` starts with the spin-up, if there is one."""
         self._case, self._equation, self._source = case, equation, source
+        start, end = span
         self._start, self._end = start, end
         # Irregular, so as not to meet a periodic flow at one phase only.
         self._times = start + (end - start) * (np.arange(_SAMPLES) * 0.6180339887 % 1)
+        self._refinement = 1.0
         self.feedback = case.method.gain or sum(case.method.rates or [])
         self.advection = self._advection_rate()
         observed_linear = source.modes.gather(equation.linear)
         self.damping = float(np.abs(observed_linear).max()) if case.method.rates else 0.0
 
-    def choose(self, formulas: Sequence[Formula]) -> float:
+    def refine(self, factor: float) -> None:
+        """Pass for a grid that is this many times finer."""
+        self.advection *= factor
+        self._refinement = factor
+
+    def choose(self, formulas: Sequence[Formula], observed_time: float) -> float:
         """A round step that is stable, and resolves the data and the formulas in time."""
         frequency = Probe(self._equation.grid.box, self._start, self._end).frequency(formulas)
         rates = [
@@ -51,9 +61,9 @@ class StepLimits:
             self.feedback / _FEEDBACK,
             self.damping / _DAMPING,
             frequency / _FORMULAS,
-            _FEWEST_STEPS / (self._end - self._start),
+            _FEWEST_STEPS / observed_time,
         ]
-        if isinstance(self._source, Record):
+        if isinstance(self._source, Record) and not isinstance(self._source, Still):
             rates.append(1 / float(np.median(np.diff(self._source.times))))
         step = _round_down(1 / self._equation.grid.largest(max(rates)))
         interval = self._case.output.snapshot_every
@@ -89,17 +99,19 @@ class StepLimits:
         # before the output folder is touched.
         state, rates = equation.grid.spectral(), []
         for t in self._times:
-            source.modes.overwrite(source.snapshot(int(source.times.searchsorted(t))), state)
+            number = -1 if isinstance(source, Still) else int(source.times.searchsorted(t))
+            source.modes.overwrite(source.snapshot(min(number, len(source.times) - 1)), state)
             rates.append(equation.crossing_rate(state, t))
         return max(rates)
 
     def _speeding_up(self) -> float:
         """A rate at which the true force adds only so much speed between two checks of it."""
-        if not (isinstance(self._source, Twin) and self._equation.is_self_advecting):
+        equation = self._equation
+        flow = equation.velocity if isinstance(equation, Transport) else self._source
+        if not isinstance(flow, ForcedRun):
             return 0.0
-        force = self._source.force
-        acceleration = max(self._equation.crossing_rate(force.at(t), t) for t in self._times)
-        return math.sqrt(CHECK_EVERY * STABILITY_LIMIT * acceleration)
+        acceleration = max(flow.equation.crossing_rate(flow.force.at(t), t) for t in self._times)
+        return math.sqrt(CHECK_EVERY * STABILITY_LIMIT * acceleration * self._refinement)
 
 
 def _round_down(limit: float) -> float:

@@ -1,21 +1,43 @@
 """The known flow that carries a tracer."""
 
 import math
+from abc import ABC, abstractmethod
 from collections.abc import Sequence
 
 import numpy as np
 
-from mpirecon.formulas.formula import Formula
+from mpirecon.errors import BadInput
+from mpirecon.formulas.arrays import GridValues
+from mpirecon.formulas.probes import TOLERANCE
 from mpirecon.formulas.resolution import unresolved_share
-from mpirecon.formulas.sampler import SampledField
+from mpirecon.formulas.sampler import Component, SampledField
 from mpirecon.jit import Real, Real1, Real3, kernel
+from mpirecon.spectral.grid import Grid
 from mpirecon.spectral.transform import Transform
 
 # A velocity that dealiasing changes by less than this share is used as it was sampled.
 _ROUND_OFF = 1e-12
 
 
-class Velocity:
+class Velocity(ABC):
+    def __init__(self, grid: Grid) -> None:
+        self._grid = grid
+        self._largest_k = np.array(grid.largest_k)
+
+    @abstractmethod
+    def rows(self, t: float) -> Real:
+        """The velocity at time t, as (component, row, point)."""
+
+    def crossing_rate(self, t: float) -> float:
+        return self._grid.largest(largest_crossing_rate(self.rows(t), self._largest_k))
+
+    def speed(self, t: float) -> float:
+        """The largest |v| on the grid."""
+        rows = self.rows(t)
+        return self._grid.largest(math.sqrt(np.einsum("ijk,ijk->jk", rows, rows).max()))
+
+
+class GivenVelocity(Velocity):
     """A velocity given by formulas, held on the grid for one time.
 
     The 2/3 rule only removes aliasing if both factors of a product are truncated. So a velocity
@@ -23,26 +45,39 @@ class Velocity:
     """
 
     def __init__(
-        self, formulas: Sequence[Formula], transform: Transform, start: float, end: float
+        self, formulas: Sequence[Component], transform: Transform, start: float, end: float
     ) -> None:
         self._transform = transform
-        self._grid = grid = transform.grid
+        super().__init__(grid := transform.grid)
         self.unresolved = unresolved_share(formulas, transform, start, end)
         self._field = SampledField(formulas, grid, start)
         self._rows = self._field.values.reshape(grid.ndim, -1, grid.shape[-1])
-        self._largest_k = np.array(grid.largest_k)
         self._modes = grid.spectral()
+        if any(isinstance(component, GridValues) for component in formulas):
+            self._check_divergence()
         if self.unresolved > _ROUND_OFF:
             self._truncate()
 
     def rows(self, t: float) -> Real:
-        """The velocity at time t, as (component, row, point)."""
         if self._field.update(t) and self.unresolved > _ROUND_OFF:
             self._truncate()
         return self._rows
 
-    def crossing_rate(self, t: float) -> float:
-        return self._grid.largest(largest_crossing_rate(self.rows(t), self._largest_k))
+    def _check_divergence(self) -> None:
+        """Formulas are checked before there is a grid; arrays can only be checked on it."""
+        grid, weights = self._grid, self._grid.parseval_weights()
+        self._transform.to_spectral(self._field.values, self._modes, [1j * k for k in grid.k])
+        divergence, gradient = grid.norm(self._modes, weights), 0.0
+        for component in self._field.values:
+            self._transform.to_spectral(component[None], self._modes)
+            gradient += grid.norm(
+                self._modes, weights * (grid.k_squared() + min(grid.box.sides) ** -2)
+            )
+        if divergence > TOLERANCE * gradient:
+            raise BadInput(
+                f"The velocity is not divergence-free: div v has an rms of {divergence:.2g}. Check "
+                "that its axes and components are in the order x, y, z, and that it is periodic."
+            )
 
     def _truncate(self) -> None:
         for component in self._field.values:

@@ -15,7 +15,7 @@ def paths() -> dict[str, Path]:
 
 
 def listing() -> str:
-    return "".join(f"{name:<12} {text(name).splitlines()[0][2:]}\n" for name in paths())
+    return "".join(f"{name:<14} {text(name).splitlines()[0][2:]}\n" for name in paths())
 
 
 def text(name: str) -> str:

@@ -5,9 +5,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from mpirecon.formulas.formula import Formula
-from mpirecon.formulas.sampler import Sampler
-from mpirecon.spectral.transform import Transform
+from mpirecon.formulas.arrays import GridValues
+from mpirecon.formulas.sampler import Component, Sampler
+from mpirecon.spectral.transform import ONE, Transform
 
 # Of a cell. Between the grid's points, an aliased wave no longer passes for a resolved one.
 _SHIFT = 0.382
@@ -16,7 +16,7 @@ _MOMENTS = (0.0, 0.137, 0.382, 0.707, 0.931)
 
 
 def unresolved_share(
-    components: Sequence[Formula], transform: Transform, start: float, end: float
+    components: Sequence[Component], transform: Transform, start: float, end: float
 ) -> float:
     """The relative rms error of a field's kept modes, at the worst of a few times."""
     grid = transform.grid
@@ -28,15 +28,14 @@ def unresolved_share(
     moments = _MOMENTS[:1] if all(formula.is_steady for formula in components) else _MOMENTS
     squares = np.zeros((len(moments), 2))
     for formula in components:
-        on_grid, off_grid = (
-            Sampler(formula, grid.coordinates, kept),
-            Sampler(formula, between, exact),
-        )
         for sums, moment in zip(squares, moments, strict=True):
-            on_grid.fill(start + moment * (end - start))
-            off_grid.fill(start + moment * (end - start))
+            if isinstance(formula, GridValues):  # nothing is known between its points
+                kept[...] = exact[...] = formula.part(grid.physical_slices)
+            else:
+                Sampler(formula, grid.coordinates, kept).fill(start + moment * (end - start))
+                Sampler(formula, between, exact).fill(start + moment * (end - start))
             transform.to_spectral(kept[None], modes)
-            transform.to_physical(modes, kept, phases)
+            transform.to_physical(modes, kept, ONE if isinstance(formula, GridValues) else phases)
             with np.errstate(all="ignore"):  # what is not finite is refused elsewhere
                 kept -= exact
                 sums += np.vdot(kept, kept), np.vdot(exact, exact)

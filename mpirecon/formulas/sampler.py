@@ -5,12 +5,16 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from mpirecon.formulas.arrays import GridValues
 from mpirecon.formulas.formula import Formula
 from mpirecon.jit import Real
 from mpirecon.spectral.box import AXES
 from mpirecon.spectral.grid import Grid
 
 CHUNK_POINTS = 16_384
+
+# What stands for one component of a field.
+Component = Formula | GridValues
 
 _Call = tuple[np.ufunc, list[Real], Real]
 
@@ -81,15 +85,17 @@ class Sampler:
 class SampledField:
     """The components of a field given by formulas, as one physical array."""
 
-    def __init__(self, formulas: Sequence[Formula], grid: Grid, start: float) -> None:
+    def __init__(self, formulas: Sequence[Component], grid: Grid, start: float) -> None:
         self.values = grid.physical(len(formulas))
         self.is_steady = all(formula.is_steady for formula in formulas)
-        self._samplers = [
-            Sampler(f, grid.coordinates, v) for f, v in zip(formulas, self.values, strict=True)
-        ]
+        self._samplers = []
         self._time = start
-        for formula, sampler, values in zip(formulas, self._samplers, self.values, strict=True):
-            sampler.fill(start)
+        for formula, values in zip(formulas, self.values, strict=True):
+            if isinstance(formula, GridValues):
+                values[...] = formula.part(grid.physical_slices)
+            else:
+                self._samplers.append(Sampler(formula, grid.coordinates, values))
+                self._samplers[-1].fill(start)
             if not math.isfinite(grid.largest(float(np.maximum(values.max(), -values.min())))):
                 raise formula.refusal(
                     "is not finite at some grid points. Look for a division by zero, an overflow, "

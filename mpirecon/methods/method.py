@@ -1,7 +1,10 @@
 """What a run may ask of an estimator."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from typing import Any
+
+from numpy.typing import NDArray
 
 from mpirecon.equations.equation import Equation
 from mpirecon.jit import Complex
@@ -19,19 +22,22 @@ class Method(ABC):
 
     # Whether it reads ∂t y.
     needs_rate = False
+    assumes_steady_force = False
 
     def __init__(self, equation: Equation, tail: Tail) -> None:
         self.equation = equation
         self.tail = tail
         self.modes = tail.modes
         self.unknowns: list[Unknown] = []
+        # The first guess l⁰(t). That of the unobserved modes is in ψ before the start.
+        self.guess: Callable[[float], Complex] | None = None
         self._observed_linear = self.modes.gather(equation.linear).real
         self._w = equation.grid.spectral()
 
     @property
-    @abstractmethod
     def psi(self) -> Complex:
         """The model's state behind the best estimate."""
+        return self.unknowns[0].values
 
     @property
     def stage(self) -> int | None:
@@ -44,11 +50,10 @@ class Method(ABC):
         return {"psi": self.psi}
 
     @property
-    def vectors(self) -> dict[str, Complex]:
-        return {}
+    def vectors(self) -> dict[str, NDArray[Any]]:
+        return {"tail": self.tail.memory} if self.tail.memory.size else {}
 
-    def start(self, y: Complex) -> None:
-        """Begin at ψ = y and l = 0."""
+    def start(self, t: float, y: Complex) -> None:
         self.modes.overwrite(y, self.psi)
 
     def reach(self, t: float) -> None:  # noqa: B027 - most methods have nothing to do
@@ -70,3 +75,21 @@ class Method(ABC):
     def observed_force_by_stage(self, t: float, seen: Observation) -> list[Complex]:
         """The l that each stage gives now."""
         return []
+
+    def mismatch(self, y: Complex) -> Complex:
+        return y - self.modes.gather(self.psi)
+
+    def feedback(self, y: Complex, l: Complex) -> Complex | None:
+        """What the data still add to the model's force, which is what l has yet to learn."""
+        return None
+
+    def _sift(
+        self, t: float, seen: Observation, psi: Complex, advection: Complex | None = None
+    ) -> Complex:
+        """∂t y − L y − P A(y + Q ψ): the observed force, if ψ has the right unobserved modes."""
+        assert seen.rate is not None
+        if advection is None:
+            advection = self.unknowns[0].stage  # work space that is free between steps
+        self.modes.combine(seen.y, psi, out=self._w)
+        self.equation.advect(self._w, t, advection)
+        return seen.rate - self._observed_linear * seen.y - self.modes.gather(advection)

@@ -20,6 +20,8 @@ class Nudging(Method):
     `merged` uses A(w) there too. For transport the two are the same.
     """
 
+    assumes_steady_force = True
+
     def __init__(
         self, equation: Equation, tail: Tail, rates: Sequence[float], merged: bool
     ) -> None:
@@ -32,12 +34,13 @@ class Nudging(Method):
         ]
 
     @property
-    def psi(self) -> Complex:
-        return self.unknowns[0].values
-
-    @property
     def vectors(self) -> dict[str, Complex]:
-        return {"l": self.unknowns[1].values}
+        return super().vectors | {"l": self.unknowns[1].values}
+
+    def start(self, t: float, y: Complex) -> None:
+        super().start(t, y)
+        if self.guess:
+            self.unknowns[1].values[:] = self.guess(t)
 
     def rates(
         self, t: float, seen: Observation, values: Sequence[Complex], out: Sequence[Complex]
@@ -57,3 +60,6 @@ class Nudging(Method):
 
     def observed_force(self, t: float, seen: Observation) -> Complex:
         return self.unknowns[1].values
+
+    def feedback(self, y: Complex, l: Complex) -> Complex:
+        return self._mu1 * self.mismatch(y)

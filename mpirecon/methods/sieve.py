@@ -2,8 +2,10 @@
 
 from bisect import bisect_left
 from collections.abc import Callable, Sequence
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from mpirecon.equations.equation import Equation
 from mpirecon.jit import Complex
@@ -16,7 +18,7 @@ from mpirecon.tails.tail import Tail
 class Sieve(Method):
     """Each stage runs the model with the force that the stage before it sifted from the data:
 
-        ∂t ψʲ = L ψʲ + A(ψʲ) + lʲ + F(lʲ) + μ (y − P ψʲ)        l⁰ = 0
+        ∂t ψʲ = L ψʲ + A(ψʲ) + lʲ + F(lʲ) + μ (y − P ψʲ)
         lʲ⁺¹  = ∂t y − L y − P A(y + Q ψʲ)
 
     Stage 0 starts with the run. Stage j starts at T_j, as a copy of stage j − 1.
@@ -27,7 +29,6 @@ class Sieve(Method):
     def __init__(self, equation: Equation, tail: Tail, gain: float) -> None:
         super().__init__(equation, tail)
         self._gain = gain
-        self._advection = equation.grid.spectral()
         self.unknowns = [self._new_stage()]
 
     @property
@@ -40,23 +41,23 @@ class Sieve(Method):
     def observed_force_by_stage(self, t: float, seen: Observation) -> list[Complex]:
         return [self._sift(t, seen, stage.values) for stage in self.unknowns]
 
+    def feedback(self, y: Complex, l: Complex) -> Complex:
+        """Once ψʲ has settled, this is lʲ⁺¹ − lʲ."""
+        return np.asarray((self._gain - self._observed_linear) * self.mismatch(y))
+
     def _new_stage(self) -> Unknown:
         return Unknown(self.equation.grid.spectral(), self.equation.propagator)
 
     def _stage_rate(
-        self, t: float, seen: Observation, psi: Complex, l: Complex | None, out: Complex
+        self, t: float, seen: Observation, psi: Complex, l: Complex | None, tail: Tail, out: Complex
     ) -> None:
         self.equation.advect(psi, t, out)
         if l is not None:
-            self.tail.add_force(l, out)
+            tail.add_force(l, out)
         self.modes.add(self._gain * (seen.y - self.modes.gather(psi)), out)
 
-    def _sift(self, t: float, seen: Observation, psi: Complex) -> Complex:
-        """The observed force that explains the data, if the unobserved modes are those of ψ."""
-        assert seen.rate is not None
-        self.modes.combine(seen.y, psi, out=self._w)
-        self.equation.advect(self._w, t, self._advection)
-        return seen.rate - self._observed_linear * seen.y - self.modes.gather(self._advection)
+    def _first_force(self, t: float) -> Complex | None:
+        return self.guess(t) if self.guess else None
 
 
 class LockstepSieve(Sieve):
@@ -68,6 +69,8 @@ class LockstepSieve(Sieve):
         super().__init__(equation, tail, gain)
         self._join_times = join_times
         self._stages = [*self.unknowns, *(self._new_stage() for _ in join_times)]
+        self._tails = [tail.fork() for _ in self._stages]
+        self.tail = self._tails[0]
 
     @property
     def stage(self) -> int:
@@ -77,21 +80,29 @@ class LockstepSieve(Sieve):
     def fields(self) -> dict[str, Complex]:
         return {f"psi_{j}": stage.values for j, stage in enumerate(self.unknowns)}
 
+    @property
+    def vectors(self) -> dict[str, NDArray[Any]]:
+        tails = self._tails[: self.stage + 1]
+        return {f"tail_{j}": tail.memory for j, tail in enumerate(tails) if tail.memory.size}
+
     def reach(self, t: float) -> None:
         while self.stage < len(self._join_times) and t >= self._join_times[self.stage]:
             joining = self._stages[self.stage + 1]
             np.copyto(joining.values, self.psi)
             self.unknowns.append(joining)
+            self._tails[self.stage].memory[:] = self.tail.memory
+            self.tail = self._tails[self.stage]
 
     def rewind(self, t: float) -> None:
         self.unknowns = self._stages[: 1 + bisect_left(self._join_times, t)]
+        self.tail = self._tails[self.stage]
 
     def rates(
         self, t: float, seen: Observation, values: Sequence[Complex], out: Sequence[Complex]
     ) -> None:
         for j, (psi, psi_rate) in enumerate(zip(values, out, strict=True)):
-            l = self._sift(t, seen, values[j - 1]) if j > 0 else None
-            self._stage_rate(t, seen, psi, l, psi_rate)
+            l = self._sift(t, seen, values[j - 1], psi_rate) if j > 0 else self._first_force(t)
+            self._stage_rate(t, seen, psi, l, self._tails[j], psi_rate)
 
 
 class SievePass(Sieve):
@@ -115,6 +126,7 @@ class SievePass(Sieve):
         self, t: float, seen: Observation, values: Sequence[Complex], out: Sequence[Complex]
     ) -> None:
         (psi,), (psi_rate,) = values, out
-        self._stage_rate(t, seen, psi, self.recall(t) if self.recall else None, psi_rate)
         if self.keep:
-            self.keep(t, self._sift(t, seen, psi))
+            self.keep(t, self._sift(t, seen, psi, psi_rate))
+        l = self.recall(t) if self.recall else self._first_force(t)
+        self._stage_rate(t, seen, psi, l, self.tail, psi_rate)

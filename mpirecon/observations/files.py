@@ -38,11 +38,8 @@ def open_series(entries: Sequence[str], variables: Sequence[str]) -> Series:
             while frames and frames[-1].time >= times[0] - slack:
                 frames.pop()
         frames += part.frames
-    if len(frames) < 2:
-        raise BadInput(
-            f"{entries[0]} holds {len(frames)} snapshot(s), and the methods need a time series. "
-            "Write snapshots at a regular, short interval."
-        )
+    if not frames:
+        raise BadInput(f"{entries[0]} holds 0 snapshots. Name the files of a run that wrote some.")
     return Series(first.layout, frames)
 
 

@@ -77,3 +77,13 @@ class Record:
     def _reduce(self, number: int) -> Complex:
         coefficients = self._series.coefficients(number, self.modes.indices)
         return np.ascontiguousarray((self._factors * coefficients).sum(axis=0))
+
+
+class Still(Record):
+    """The last snapshot, at all times. Its ∂t y shows whether it is as steady as that."""
+
+    def observe(self, t: float, with_rate: bool) -> Observation:
+        return super().observe(self.times[-1], with_rate)
+
+    def warnings(self, end: float) -> list[str]:
+        return []

@@ -2,11 +2,12 @@
 
 import math
 import zlib
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import h5py
 import numpy as np
@@ -59,24 +60,14 @@ class Series:
 
     def coefficients(self, number: int, indices: tuple[Integer, ...]) -> Complex:
         """A snapshot's Fourier coefficients at these wavevectors, as (component, mode)."""
-        frame, shape = self.frames[number], self.layout.shape
-        along_x, x_position = np.unique(indices[0], return_inverse=True)
-        others, other_position = np.unique(np.array(indices[1:]), axis=1, return_inverse=True)
-        total = np.zeros((self.layout.components, len(along_x), others.shape[1]), np.complex128)
-        # A piece at a time: whole FFTs along the other axes, and a running sum along x.
-        height = max(1, PIECE_POINTS // math.prod(shape[1:]))
+        frame = self.frames[number]
         with open_hdf5(frame.path) as file:
-            for start in range(0, shape[0], height):
-                rows = np.arange(start, min(start + height, shape[0]))
-                piece = self._read(file, frame, slice(start, start + len(rows)))
-                spectrum = np.fft.rfftn(piece, axes=range(2, piece.ndim))
-                phases = np.exp(-2j * np.pi * (np.outer(along_x, rows) % shape[0]) / shape[0])
-                total += phases @ spectrum[:, :, *others]
-        return total[:, x_position, other_position.ravel()] / math.prod(shape)
+            datasets = [file[name] for name in self.layout.datasets]
+            return coefficients_at(partial(self._read, datasets, frame), self.layout.shape, indices)
 
-    def _read(self, file: h5py.File, frame: Frame, rows: slice) -> Real:
+    def _read(self, datasets: Sequence[Any], frame: Frame, rows: slice) -> Real:
         rest = (slice(None),) * (len(self.layout.shape) - 1)
-        parts = [file[name][frame.row, ..., rows, *rest] for name in self.layout.datasets]
+        parts = [dataset[frame.row, ..., rows, *rest] for dataset in datasets]
         piece = np.array(parts, np.float64).reshape(
             self.layout.components, -1, *self.layout.shape[1:]
         )
@@ -86,6 +77,24 @@ class Series:
                 "Mend it, or set time.end a few snapshots before it."
             )
         return piece
+
+
+def coefficients_at(
+    read_rows: Callable[[slice], Real], shape: tuple[int, ...], indices: tuple[Integer, ...]
+) -> Complex:
+    """Of a field that is read as (component, some x, y[, z]). Returns (component, mode)."""
+    along_x, x_position = np.unique(indices[0], return_inverse=True)
+    others, other_position = np.unique(np.array(indices[1:]), axis=1, return_inverse=True)
+    total = np.zeros((1, len(along_x), others.shape[1]), np.complex128)
+    # A piece at a time: whole FFTs along the other axes, and a running sum along x.
+    height = max(1, PIECE_POINTS // math.prod(shape[1:]))
+    for start in range(0, shape[0], height):
+        rows = np.arange(start, min(start + height, shape[0]))
+        piece = read_rows(slice(start, start + len(rows)))
+        spectrum = np.fft.rfftn(piece, axes=range(2, piece.ndim))
+        phases = np.exp(-2j * np.pi * (np.outer(along_x, rows) % shape[0]) / shape[0])
+        total = total + phases @ spectrum[:, :, *others]
+    return total[:, x_position, other_position.ravel()] / math.prod(shape)
 
 
 @contextmanager

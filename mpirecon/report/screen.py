@@ -24,6 +24,12 @@ class Lines:
         self.say(text)
 
 
+class Quiet(Lines):
+    def say(self, text: str) -> None:
+        if text.startswith("Warning"):
+            print(text, file=sys.stderr, flush=True)
+
+
 class Bar:
     live = True
 
@@ -49,9 +55,11 @@ class Bar:
 
 
 @contextmanager
-def screen(rank: int) -> Iterator[Display | None]:
+def screen(rank: int, quiet: bool = False) -> Iterator[Display | None]:
     if rank > 0:
         yield None
+    elif quiet:
+        yield Quiet()
     elif _is_terminal():
         bar = Bar()
         with bar.progress:

@@ -18,14 +18,16 @@ from mpirecon.storage.writers import NO_PARALLEL_HDF5, has_parallel_hdf5
 def introduce(problem: Problem, notes: list[str], journal: Journal) -> None:
     case, grid, clock = problem.case, problem.equation.grid, problem.clock
     task = f"{case.method.name}, tail {case.tail.kind}" if problem.method else "the truth alone"
-    source = f"{len(problem.inputs)} file(s)" if problem.inputs else "a twin"
+    source = f"{len(problem.inputs)} file(s)" if problem.inputs else "an array"
+    source = "a twin" if case.truth else source
     journal.say(
         f"mpirecon {__version__}: {case.model.equation} on {' x '.join(map(str, grid.shape))}, "
         f"{task}, N = {case.observations.modes} from {source}"
     )
     journal.say(
-        f"{clock.steps} steps of {clock.step:g}{' (chosen)' * problem.is_step_chosen} from t = "
-        f"{clock.start:g} to {clock.end:g}, on {' x '.join(map(str, grid.cuts))} rank(s)"
+        f"{clock.steps - clock.first} steps of {clock.step:g}"
+        f"{' (chosen)' * problem.is_step_chosen} from t = {clock.time(clock.first):g} to "
+        f"{clock.end:g}, on {' x '.join(map(str, grid.cuts))} rank(s)"
     )
     if grid.comm.size > 1 and not has_parallel_hdf5():
         journal.say(NO_PARALLEL_HDF5)
@@ -39,10 +41,12 @@ def say_nothing_is_left(problem: Problem, folder: Folder, journal: Journal) -> N
         f"Finished already, at t = {problem.clock.end:g}. The results are in {folder.path}; "
         "--fresh would compute them again."
     )
+    problem.warnings = on_root(problem.modes.grid.comm, folder.stored_summary).get("warnings", [])
     _warn(problem, journal)
 
 
 def conclude_finished(course: Course, experiment: Experiment, journal: Journal) -> None:
+    experiment.problem.warnings += experiment.doubts()
     figures, path = experiment.figures(), experiment.folder.path
     _summarise("finished", course, experiment, figures)
     measured = "".join(f", {name.replace('_', ' ')} {x:.2e}" for name, x in figures.items())

@@ -69,6 +69,7 @@ class Checkpoints:
             command=experiment.command,
             case=problem.keys,
             chosen=sorted(problem.chosen),
+            probes=problem.probes,
             wisdom=export_wisdom(),
         )
         folder, grid = self._folder, problem.modes.grid

@@ -28,7 +28,7 @@ class Course:
         self._problem = problem = experiment.problem
         self._clock = problem.clock
         self._restart = Restart(experiment, checkpoints)
-        self._firsts = problem.starts[:-1] if problem.is_in_passes else [0]
+        self._firsts = problem.starts[:-1] if problem.is_in_passes else [problem.clock.first]
         self._lock: Lock | None = None
         self.loop = Loop(experiment, journal)
 
@@ -113,7 +113,7 @@ class Course:
         if self._problem.is_in_passes:
             last = len(self._firsts) - 1
             self._journal.say(f"{verb} stage {position.stage} of 0 to {last} at t = {time:g}.")
-        elif position.index > 0:
+        elif position.index > self._clock.first:
             self._journal.say(f"Resuming from the checkpoint at t = {time:g}.")
 
     def _show_progress(self) -> None:
@@ -122,6 +122,8 @@ class Course:
         text = f"t = {self.loop.time:.6g}"
         if self._problem.is_in_passes:
             text = f"stage {position.stage}, {text}"
+        if position.index < 0:
+            text += ", spinning up"
         if self._experiment.reports_on(position.index):
             for name, value in self._experiment.figures().items():
                 text += f", {name.replace('_', ' ')} {value:.1e}"

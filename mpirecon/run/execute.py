@@ -2,12 +2,13 @@
 
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from signal import Signals
 
 from mpi4py import MPI
 
+from mpirecon.case.attachments import Attachments
 from mpirecon.case.build import Problem, build
 from mpirecon.case.schema import Case
 from mpirecon.errors import BadInput, BlowUp, Failure, Stopped
@@ -37,6 +38,8 @@ class Order:
     out: Path
     fresh: bool = False
     wall_time: float | None = None
+    started: float | None = None  # on the monotonic clock; by default the process's start
+    attachments: Attachments = field(default_factory=dict)
 
 
 def execute(
@@ -57,7 +60,7 @@ class _Run:
         self._comm = comm
         self._order = order
         self._folder = Folder(order.out)
-        self._stops = Stops(comm, self._folder.stop, order.wall_time, signals)
+        self._stops = Stops(comm, self._folder.stop, order.wall_time, order.started, signals)
         self.journal = Journal(display, self._folder.log)
 
     def attempt(self, fresh: bool) -> str | None:
@@ -103,7 +106,8 @@ class _Run:
             prefer_wisdom(header.wisdom)
             choices = {key: header.case[key] for key in header.chosen}
         try:
-            with build(self._comm, order.case, order.command == "simulate", choices) as problem:
+            truth_only = order.command == "simulate"
+            with build(self._comm, order.case, truth_only, choices, order.attachments) as problem:
                 yield problem
         except BadInput as error:
             if problem is None and (kept := [key for key in choices if key in str(error)]):

@@ -7,13 +7,17 @@ from numpy.typing import ArrayLike
 
 from mpirecon.case.build import Problem
 from mpirecon.jit import Complex
+from mpirecon.observations.forced import ForcedRun
+from mpirecon.observations.record import Record
 from mpirecon.observations.twin import Twin
 from mpirecon.run.folder import Folder
 from mpirecon.run.position import Position
-from mpirecon.stepping import Unknown
+from mpirecon.stepping import Rates, Unknown, advance
 from mpirecon.storage.checkpoint import Arrays
 from mpirecon.storage.results import ResultWriter
 from mpirecon.storage.tape import Mark
+
+_LARGEST_FORCE = {"truth": "largest_force", "flow": "largest_force_on_flow"}
 
 
 class Experiment(ABC):
@@ -25,6 +29,8 @@ class Experiment(ABC):
         self.problem = problem
         self.folder = folder
         self.writer = ResultWriter(problem.equation)
+        runs = {"flow": problem.flow, "truth": problem.source}
+        self._forced_runs = {name: run for name, run in runs.items() if isinstance(run, ForcedRun)}
 
     @property
     @abstractmethod
@@ -33,21 +39,44 @@ class Experiment(ABC):
     @abstractmethod
     def rates(self, t: float, values: Sequence[Complex], out: Sequence[Complex]) -> None: ...
 
+    def advance(self, index: int, t: float, length: float, end: float) -> None:
+        """Take one step, or a part of one, with all that has started by step `index`."""
+        source, flow = self.problem.source, self.problem.flow
+        unknowns: list[Unknown] = []
+        rates: Rates | None = None
+        if index >= 0:
+            unknowns, rates = self.unknowns, self.rates
+        elif isinstance(source, Twin) and index >= source.first_step:
+            unknowns, rates = source.unknowns, source.rates
+        if flow is None:
+            assert rates is not None
+            advance(unknowns, rates, t, length, end)
+            return
+
+        def with_flow(t: float, values: Sequence[Complex], out: Sequence[Complex]) -> None:
+            flow.rates(t, values[:1], out[:1])
+            if rates is not None:
+                rates(t, values[1:], out[1:])
+
+        advance(flow.unknowns + unknowns, with_flow, t, length, end)
+        flow.rest()
+
     @abstractmethod
     def crossing_rate(self, t: float) -> float:
         """The rate of advection that the step has to keep up with."""
 
-    @abstractmethod
     def runaway(self, t: float) -> str | None:
         """What has blown up, if anything has."""
+        return next((name for name, run in self._forced_runs.items() if run.has_blown_up(t)), None)
 
-    @abstractmethod
     def arrive(self, index: int) -> None:
         """Do what is due before the step with this index, or after the last."""
+        if isinstance(source := self.problem.source, Twin) and index == source.first_step:
+            source.prepare()
 
     def reports_on(self, index: int) -> bool:
         """Whether the history and snapshots of this moment are this pass's to write."""
-        return True
+        return index >= 0
 
     @abstractmethod
     def write_snapshot(self, number: int, t: float) -> None: ...
@@ -64,18 +93,20 @@ class Experiment(ABC):
         """The numbers worth showing and summarising: the latest, or measured now, at time t."""
         return {}
 
+    def doubts(self) -> list[str]:
+        """After the finish: reasons not to believe the result."""
+        return []
+
     # What follows is for checkpoints: `fields`, `arrays` and a tape hold all of its state.
 
     @property
     def fields(self) -> dict[str, Complex]:
-        source = self.problem.source
-        return {"truth": source.state} if isinstance(source, Twin) else {}
+        return {name: run.state for name, run in self._forced_runs.items()}
 
     def arrays(self) -> dict[str, ArrayLike]:
-        source = self.problem.source
-        if isinstance(source, Twin):
-            return {"largest_force": source.force.largest_norm}
-        return dict(source.fingerprint.arrays())
+        source, runs = self.problem.source, self._forced_runs.items()
+        data = source.fingerprint.arrays() if isinstance(source, Record) else {}
+        return {**data, **{_LARGEST_FORCE[name]: run.force.largest_norm for name, run in runs}}
 
     def seal_tape(self) -> Mark:
         return Mark()
@@ -85,7 +116,9 @@ class Experiment(ABC):
         """Get ready to go on from a checkpoint, before its fields and arrays are read."""
 
     def restore(self, arrays: Arrays) -> None:
-        if isinstance(source := self.problem.source, Twin):
-            source.force.largest_norm = max(
-                source.force.largest_norm, float(arrays["largest_force"])
+        for name, run in self._forced_runs.items():
+            run.force.largest_norm = max(
+                run.force.largest_norm, float(arrays[_LARGEST_FORCE[name]])
             )
+        if self.problem.flow:
+            self.problem.flow.rest()

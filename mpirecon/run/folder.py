@@ -6,7 +6,7 @@ import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import tomli_w
 
@@ -77,11 +77,14 @@ class Folder:
         keys = dict(flatten(read_toml(self.case))) if is_intact else None
         return StoredCase(match[1].decode(), keys)
 
+    def stored_summary(self) -> dict[str, Any]:
+        with suppress(OSError, ValueError, TypeError):
+            return dict(json.loads(self.summary.read_bytes()))
+        return {}
+
     def status(self) -> str | None:
         """How the last run here ended, if it lived to say."""
-        with suppress(OSError, ValueError, KeyError, TypeError):
-            return str(json.loads(self.summary.read_bytes())["status"])
-        return None
+        return self.stored_summary().get("status")
 
     @contextmanager
     def usable(self) -> Iterator[None]:

@@ -8,7 +8,7 @@ from mpirecon.errors import BlowUp
 from mpirecon.run.experiment import Experiment
 from mpirecon.run.journal import Journal
 from mpirecon.run.position import Position
-from mpirecon.stepping import CHECK_EVERY, STABILITY_LIMIT, advance
+from mpirecon.stepping import CHECK_EVERY, STABILITY_LIMIT
 
 # When the flow speeds up, a step that we chose is split to keep step × rate under this.
 _SPLIT_ABOVE = 0.75 * STABILITY_LIMIT
@@ -23,7 +23,7 @@ class Loop:
         self._journal = journal
         self._problem = experiment.problem
         self._clock = experiment.problem.clock
-        self.position = Position()
+        self.position = Position(index=self._clock.first)
         # Of this process alone, since the one before it may have had other ranks.
         self.timed_steps = 0
         self.stepping_seconds = 0.0
@@ -37,7 +37,7 @@ class Loop:
         experiment, clock, position = self._experiment, self._clock, self.position
         index, interval = position.index, self._problem.case.output.snapshot_every
         takes_snapshot = interval and clock.is_due(index, interval) and experiment.reports_on(index)
-        is_checked = index % CHECK_EVERY == 0
+        is_checked = index % CHECK_EVERY == 0 or index == clock.first
         if is_checked or takes_snapshot or index == clock.steps:
             self.check_bounded()
         # Later passes take the steps of the first, or they would not fit its tape.
@@ -56,7 +56,7 @@ class Loop:
         first, length = self.time, self._clock.length(index) / parts
         times = [*(first + part * length for part in range(parts)), self._clock.time(index + 1)]
         for start, end in itertools.pairwise(times):
-            advance(self._experiment.unknowns, self._experiment.rates, start, length, end)
+            self._experiment.advance(index, start, length, end)
         self.position.index += 1
         self.timed_steps += parts
         self.stepping_seconds += time.perf_counter() - started
@@ -86,7 +86,7 @@ class Loop:
             lower_step += ", or remove it to have one chosen"
         if self._problem.step_complaint:
             advice = self._problem.step_complaint
-        elif what == "truth":
+        elif what != "estimate":
             advice = f"{lower_step}."
         else:
             advice = (

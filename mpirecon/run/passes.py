@@ -30,7 +30,8 @@ class Passes(Reconstruction):
         super().arrive(index)
 
     def reports_on(self, index: int) -> bool:
-        return index < self._next_start or self._sieve.number + 1 == self.problem.case.method.stages
+        is_last = self._sieve.number + 1 == self.problem.case.method.stages
+        return index >= 0 and (index < self._next_start or is_last)
 
     def seal_tape(self) -> Mark:
         return self._recording.seal()

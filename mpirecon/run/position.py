@@ -59,3 +59,4 @@ class Header(_Stored):
     case: dict[str, Any]
     chosen: list[str]
     wisdom: str
+    probes: dict[str, float] = Field(default_factory=dict)

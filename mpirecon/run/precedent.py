@@ -1,5 +1,6 @@
 """What to do about the run that a folder already holds."""
 
+import math
 from enum import Enum, auto
 from pathlib import Path
 
@@ -22,7 +23,7 @@ class Verdict(Enum):
     FINISHED = auto()
     # The case may replace this run, but cannot continue it. The value says why.
     DIVERGED = "The run that was here diverged, and this case differs from it."
-    NEW_DATA = "The observations have changed since the run here finished."
+    NEW_DATA = "The files that this case reads have changed since the run here finished."
     NEW_STAGES = 'Stages in lockstep cannot be added after their time; schedule = "passes" can.'
 
 
@@ -34,10 +35,10 @@ def judge(command: str, problem: Problem, folder: Folder, checkpoints: Checkpoin
         conflict = conflict or _conflict_with_checkpoint(command, problem, path, header)
     changed_keys = changes(stored.keys, problem.keys) if stored and stored.keys else {"unknown"}
 
-    if not conflict and (time := _first_change_in_data(problem, checkpoints)) is not None:
+    if not conflict and (change := _change_in_inputs(problem, checkpoints)):
         if status == "finished" and not changed_keys & _PLACE_OF_DATA:
             return Verdict.NEW_DATA
-        conflict = f"{folder.path} holds a run on other observations, which differ at t = {time:g}"
+        conflict = f"{folder.path} holds a run {change}"
     if conflict and status == "diverged" and not results:
         return Verdict.DIVERGED
     if conflict:
@@ -93,6 +94,14 @@ def _lacks_stages(problem: Problem, header: Header) -> bool:
         return False
     due = 1 + sum(start < header.position.index for start in problem.starts[1:-1])
     return due > header.stages_begun
+
+
+def _change_in_inputs(problem: Problem, checkpoints: Checkpoints) -> str | None:
+    for key, value in (checkpoints.newest.probes if checkpoints.newest else {}).items():
+        if not math.isclose(value, problem.probes.get(key, math.nan), rel_tol=1e-10):
+            return f"in which the file or function behind {key} gave other numbers"
+    time = _first_change_in_data(problem, checkpoints)
+    return None if time is None else f"on other observations, which differ at t = {time:g}"
 
 
 def _first_change_in_data(problem: Problem, checkpoints: Checkpoints) -> float | None:

@@ -9,41 +9,42 @@ from numpy.typing import ArrayLike
 
 from mpirecon.case.build import Problem
 from mpirecon.jit import Complex, Real
+from mpirecon.observations.record import Still
 from mpirecon.observations.source import Source
 from mpirecon.observations.twin import Twin
 from mpirecon.run.experiment import Experiment
 from mpirecon.run.folder import Folder
+from mpirecon.run.gauge import Gauge, Row
 from mpirecon.run.position import Position
+from mpirecon.run.verdict import verdict
 from mpirecon.stepping import Unknown
 from mpirecon.storage.checkpoint import Arrays
 from mpirecon.storage.layout import Variable
 
-# An estimate this many times larger than anything observed so far has blown up.
+# An estimate this many times larger than anything observed or guessed so far has blown up.
 _RUNAWAY = 1e4
 _HISTORY = "history/"
 
 
 class Reconstruction(Experiment):
-    """The one place where truth and estimator meet. Only Observations pass from one to the other;
-    the errors that are measured here go to the history and nowhere else.
-    """
+    """The one place where truth and estimator meet. Only Observations pass between them."""
 
     command = "run"
 
     def __init__(self, problem: Problem, folder: Folder) -> None:
         super().__init__(problem, folder)
         assert problem.method is not None
-        self._method = problem.method
+        self._method = method = problem.method
         self._source: Source = problem.source
-        self._truth = problem.source if isinstance(problem.source, Twin) else None
         self._equation = problem.equation
-        self._modes = problem.modes
         self._grid = problem.modes.grid
-        self._state, self._force, self._difference = (self._grid.spectral() for _ in range(3))
-        self._observed_weights = self._modes.gather(self._equation.force_weights).real
-        self._largest_observed = 0.0
+        self._gauge = Gauge(problem)
         self._history: dict[str, list[float | Real]] = defaultdict(list)
-        self._method.start(self._source.observe(problem.clock.start, with_rate=False).y)
+        self._recorded_l = problem.modes.zeros()
+        self._largest_observed = self._grid.norm(method.psi, self._equation.force_weights)
+        if method.guess:
+            start, end = problem.clock.start, problem.clock.end
+            self._largest_observed += self._gauge.norm(method.guess(start)) * (end - start)
 
     @property
     def unknowns(self) -> list[Unknown]:
@@ -55,18 +56,18 @@ class Reconstruction(Experiment):
         self._method.rates(t, seen, values[hidden:], out[hidden:])
 
     def crossing_rate(self, t: float) -> float:
-        if self._truth is not None:  # it then takes the same steps beside any estimator
-            return self._equation.crossing_rate(self._truth.state, t)
-        # Of the Sieve's stages the first, which is all that the first of its passes knows.
-        y = self._source.observe(t, with_rate=False).y
-        self._modes.combine(y, self._method.unknowns[0].values, out=self._state)
-        return self._equation.crossing_rate(self._state, t)
+        state = self._gauge.state
+        if isinstance(self._source, Twin):  # it then takes the same steps beside any estimator
+            state = self._source.state
+        elif self._equation.is_self_advecting:
+            # Of the Sieve's stages the first, which is all that the first of its passes knows.
+            self.problem.modes.combine(self._y(t), self._method.unknowns[0].values, out=state)
+        return self._equation.crossing_rate(state, t)
 
     def runaway(self, t: float) -> str | None:
-        if self._truth is not None and self._truth.has_blown_up(t):
-            return "truth"
-        y = self._source.observe(t, with_rate=False).y
-        self._largest_observed = max(self._largest_observed, self._observed_norm(y))
+        if (known := super().runaway(t)) or t < self.problem.clock.start:
+            return known
+        self._largest_observed = max(self._largest_observed, self._gauge.norm(self._y(t)))
         weights = self._equation.force_weights
         sizes = [self._grid.norm(field, weights) for field in self._method.fields.values()]
         is_bounded = all(size <= _RUNAWAY * self._largest_observed for size in sizes)
@@ -74,35 +75,50 @@ class Reconstruction(Experiment):
         return None if self._grid.comm.bcast(is_bounded) else "estimate"
 
     def arrive(self, index: int) -> None:
+        super().arrive(index)
         clock, interval = self.problem.clock, self.problem.case.output.history_every
         assert interval is not None
-        self._method.reach(clock.time(index))
+        t = clock.time(index)
+        if index == 0:
+            self._method.start(t, self._y(t))
+        self._method.reach(t)
         if (index == clock.steps or clock.is_due(index, interval)) and self.reports_on(index):
-            for name, value in self._measure(clock.time(index)).items():
-                self._history[name].append(value)
+            for name, value in self._row(t).items():
+                rows = self._history[name]
+                # A checkpoint of an earlier release may lack this column.
+                rows += [*[np.nan] * (len(self._history["time"]) - 1 - len(rows)), value]
+            self._recorded_l[:] = self._gauge.l
 
     def write_snapshot(self, number: int, t: float) -> None:
-        row = {name: [value] for name, value in self._measure(t).items()}
-        self._write(self.folder.snapshot(number), row, {})
+        if self._history["time"][-1:] == [t]:
+            row = {name: rows[-1] for name, rows in self._history.items()}
+        else:
+            row = self._row(t)
+        self._write(self.folder.snapshot(number), {name: [x] for name, x in row.items()}, {})
 
     def stage_force_errors(self) -> list[float]:
-        end, errors = self.problem.clock.end, []
-        if self._truth is not None:
-            seen = self._source.observe(end, self._method.needs_rate)
-            for l in self._method.observed_force_by_stage(end, seen):
-                self._method.tail.complete(l, self._force)
-                errors.append(self._force_error(self._truth, end))
-        return errors
+        return self._gauge.stage_force_errors(self.problem.clock.end)
 
     def finish(self, stage_force_errors: list[float]) -> None:
         by_stage = {"stage_force_error": Variable(("stage",), stage_force_errors)}
-        self._measure(self.problem.clock.end)
+        self._gauge.measure(self.problem.clock.end, is_final=True)
         self._write(self.folder.result, self._history, by_stage if stage_force_errors else {})
 
     def figures(self, t: float | None = None) -> dict[str, float]:
-        names = ("mismatch",) if self._truth is None else ("force_error", "state_error")
-        row = {name: self._history[name][-1] for name in names} if t is None else self._measure(t)
+        if not self._history.get("time"):
+            return {}
+        names = ("force_error", "state_error") if isinstance(self._source, Twin) else ("mismatch",)
+        row = {name: self._history[name][-1] for name in names} if t is None else self._row(t)
         return {name: float(row[name]) for name in names}
+
+    def doubts(self) -> list[str]:
+        history, drift = {name: np.array(rows) for name, rows in self._history.items()}, 0.0
+        if (
+            isinstance(self._source, Still)
+            and (rate := self._source.observe(0, True).rate) is not None
+        ):
+            drift = self._gauge.norm(rate) / self._gauge.scale
+        return verdict(self.problem.case, self._grid.box, history, drift)
 
     @property
     def fields(self) -> dict[str, Complex]:
@@ -110,8 +126,8 @@ class Reconstruction(Experiment):
 
     def arrays(self) -> dict[str, ArrayLike]:
         history = {_HISTORY + name: np.array(rows) for name, rows in self._history.items()}
-        own = {"largest_observed": self._largest_observed}
-        return {**super().arrays(), **self._method.vectors, **history, **own}
+        own = {"largest_observed": self._largest_observed, "recorded_l": self._recorded_l}
+        return {**super().arrays(), **self._method.vectors, **history, **own}  # type: ignore[dict-item]
 
     def begin(self, position: Position) -> None:
         self._method.rewind(self.problem.clock.time(position.index))
@@ -121,52 +137,34 @@ class Reconstruction(Experiment):
         for name, vector in self._method.vectors.items():
             vector[:] = arrays[name]
         self._largest_observed = float(arrays["largest_observed"])
+        self._recorded_l[:] = arrays.get("recorded_l", np.nan)
         self._history.clear()
         for name, rows in arrays.items():
             if name.startswith(_HISTORY):
                 self._history[name.removeprefix(_HISTORY)] = list(rows)
 
-    def _measure(self, t: float) -> dict[str, float | Real]:
-        """Bring the estimated state and force up to date, and return a row of the history."""
-        method, equation = self._method, self._equation
-        seen = self._source.observe(t, method.needs_rate)
-        l = method.observed_force(t, seen)
-        method.tail.complete(l, self._force)
-        self._modes.combine(seen.y, method.psi, out=self._state)
+    def _y(self, t: float) -> Complex:
+        return self._source.observe(t, with_rate=False).y
 
-        mismatch = self._observed_norm(seen.y - self._modes.gather(method.psi))
-        row: dict[str, float | Real] = {
-            "time": t,
-            "mismatch": mismatch / (self._observed_norm(seen.y) or 1),
-            "force_rms": self._grid.norm(self._force, equation.force_weights),
-        }
-        if (amplitudes := method.tail.amplitudes(l)) is not None:
-            row["amplitudes"] = amplitudes
-        if method.stage is not None:
-            row["latest_stage"] = float(method.stage)
-        if self._truth is not None:
-            row["force_error"] = self._force_error(self._truth, t)
-            row["state_error"] = self._error(self._state, self._truth.state, equation.state_weights)
-        return row
-
-    def _force_error(self, truth: Twin, t: float) -> float:
-        return self._error(self._force, truth.force.at(t), self._equation.force_weights)
-
-    def _error(self, estimate: Complex, true: Complex, weights: Real) -> float:
-        """The relative L² error, or the absolute one where the truth is zero."""
-        np.subtract(estimate, true, out=self._difference)
-        return self._grid.norm(self._difference, weights) / (self._grid.norm(true, weights) or 1)
-
-    def _observed_norm(self, vector: Complex) -> float:
-        return float(np.sqrt(self._observed_weights @ np.abs(vector) ** 2))
+    def _row(self, t: float) -> Row:
+        gauge, times = self._gauge, self._history.get("time")
+        row = gauge.measure(t, is_final=t == self.problem.clock.end)
+        change = gauge.norm(gauge.l - self._recorded_l) / gauge.scale
+        return row | {"force_change": change / (t - times[-1]) if times else 0.0}
 
     def _write(
         self, path: Path, history: Mapping[str, Sequence[float | Real]], extra: dict[str, Variable]
     ) -> None:
-        columns: dict[str, ArrayLike] = {name: np.array(rows) for name, rows in history.items()}
+        columns = {name: np.array(rows) for name, rows in history.items()}
+        if (centers := self._gauge.centers) is not None:
+            # By place, since the order in which sources were found means nothing.
+            order = np.lexsort(np.round(centers / max(self._grid.box.sides), 3).T[::-1])
+            columns["amplitudes"] = columns["amplitudes"][:, order]
+            extra = extra | {"centers": Variable(("pattern", "axis"), centers[order])}
         times = columns.pop("time")
         series = {
-            name: Variable(("time", "pattern")[: np.ndim(column)], column)
+            name: Variable(("time", "pattern")[: column.ndim], column)
             for name, column in columns.items()
         }
-        self.writer.write(path, "estimate", self._state, self._force, times, series | extra)
+        gauge = self._gauge
+        self.writer.write(path, "estimate", gauge.state, gauge.force, times, series | extra)

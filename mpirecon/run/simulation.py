@@ -38,11 +38,9 @@ class Simulation(Experiment):
     def crossing_rate(self, t: float) -> float:
         return self.problem.equation.crossing_rate(self._truth.state, t)
 
-    def runaway(self, t: float) -> str | None:
-        return "truth" if self._truth.has_blown_up(t) else None
-
     def arrive(self, index: int) -> None:
-        if self._is_observed(index):
+        super().arrive(index)
+        if index >= 0 and self._is_observed(index):
             y = self.problem.modes.gather(self._truth.state)
             self._tape.append(self.problem.clock.time(index), y)
 

@@ -34,13 +34,16 @@ class Stops:
         comm: MPI.Intracomm,
         stop_file: Path,
         wall_time: float | None,
+        started: float | None,
         signals: Sequence[signal.Signals],
     ) -> None:
         self._comm = comm
         self._stop_file = stop_file
         self._signals = signals
         self.notes: list[str] = []
-        self._deadline = self._find_deadline(wall_time) if comm.rank == 0 else math.inf
+        self._deadline = math.inf
+        if comm.rank == 0:
+            self._deadline = self._find_deadline(wall_time, started or _process_start())
         self._is_file_stale = comm.rank == 0 and os.path.lexists(stop_file)
         self._interval = math.inf
         self._write_seconds = self._longest_write = self._longest_lap = 0.0
@@ -81,8 +84,7 @@ class Stops:
             return TIME_LIMIT
         return CHECKPOINT if now - self._last_write >= self._interval else None
 
-    def _find_deadline(self, wall_time: float | None) -> float:
-        started = _process_start()
+    def _find_deadline(self, wall_time: float | None, started: float) -> float:
         allowed = math.inf if wall_time is None else wall_time
         left = slurm.seconds_left()
         if left is None and slurm.job_id() and wall_time is None:

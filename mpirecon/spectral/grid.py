@@ -9,6 +9,7 @@ from mpi4py_fft.pencil import Pencil, Subcomm
 from mpirecon.jit import Complex, Complex2, Integer, Real, Real2, compile_kernels, kernel
 from mpirecon.spectral.box import Box, cutoff, kept_shape
 from mpirecon.spectral.decomposition import process_grid
+from mpirecon.spectral.random import random_phases
 
 
 class Grid:
@@ -69,6 +70,13 @@ class Grid:
 
     def norm(self, field: Complex, weights: Real) -> float:
         return math.sqrt(self.comm.allreduce(_weighted_squares(field, weights)))
+
+    def signature(self, field: Complex) -> float:
+        """A number that changes with the field, its sign or its place, but not with the ranks."""
+        weights = self.parseval_weights()
+        size = self.norm(field, weights)
+        marks = random_phases(0, self.indices) / (1 + sum(abs(i) for i in self.indices))
+        return self.norm(field + size * marks, weights)
 
     def largest(self, value: float) -> float:
         """The maximum over the ranks, and infinity if any has a NaN."""

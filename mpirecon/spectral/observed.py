@@ -9,6 +9,7 @@ from mpirecon.errors import BadInput
 from mpirecon.jit import Complex, Integer, Real
 from mpirecon.spectral.box import AXES, Box, cutoff
 from mpirecon.spectral.grid import Grid
+from mpirecon.spectral.random import random_phases
 
 # Every right-hand side sums a vector of this many modes over the ranks.
 MOST_MODES = 300_000
@@ -32,7 +33,7 @@ def magnitude(box: Box, indices: tuple[Integer, ...]) -> Real:
     return np.sqrt(sum((k * s) ** 2 for k, s in zip(indices, box.stretch, strict=True)))
 
 
-def is_within(box: Box, indices: tuple[Integer, ...], radius: int) -> np.ndarray:
+def is_within(box: Box, indices: tuple[Integer, ...], radius: float) -> np.ndarray:
     return magnitude(box, indices) <= radius * _SLACK
 
 
@@ -91,6 +92,16 @@ class ObservedModes:
 
     def zeros(self) -> Complex:
         return np.zeros(self.count, np.complex128)
+
+    def probe(self) -> Complex:
+        """A real field with something in every mode, to try a map on."""
+        return random_phases(0, self.indices) / (1 + magnitude(self.grid.box, self.indices))
+
+    def unobserved(self, weights: Real) -> Real:
+        """These weights of a norm, with those of the observed modes set to zero."""
+        weights = weights.copy()
+        weights[self._in_field] = 0
+        return weights
 
     def gather(self, field: Complex | Real) -> Complex:
         """P field, on every rank. All ranks must call it."""

@@ -1,5 +1,7 @@
 """A force made of known shapes with unknown strengths."""
 
+import math
+
 import numpy as np
 
 from mpirecon.errors import BadInput
@@ -7,7 +9,7 @@ from mpirecon.jit import Complex, Real
 from mpirecon.parallel import on_root
 from mpirecon.spectral.observed import ObservedModes
 from mpirecon.tails.shapes import Shapes
-from mpirecon.tails.tail import Tail
+from mpirecon.tails.tail import Fit, Tail
 
 # Bounds on the least singular value of P on the patterns, each scaled to norm 1.
 _INDISTINGUISHABLE = 1e-7
@@ -17,8 +19,12 @@ _BARELY_DISTINGUISHABLE = 1e-3
 class Patterns(Tail):
     """F(l) = Σ a_i Q p_i, where a is the least-squares solution of Σ a_i P p_i = l."""
 
-    def __init__(self, modes: ObservedModes, shapes: Shapes, norm_weights: Real) -> None:
-        super().__init__(modes)
+    def __init__(
+        self, modes: ObservedModes, norm_weights: Real, rank: int | None, shapes: Shapes, noun: str
+    ) -> None:
+        """`noun` names a shape in messages, with {} for its number."""
+        super().__init__(modes, norm_weights, rank)
+        self._noun = noun
         self._shapes = shapes
         observed, norms = [], np.empty(shapes.count)
         pattern = modes.grid.spectral()
@@ -29,32 +35,48 @@ class Patterns(Tail):
             norms[i] = modes.grid.norm(pattern, norm_weights)
         # Amplitudes are real, so a complex mode counts as two real equations.
         self._observed = np.array(observed).view(np.float64)
-        weights = np.repeat(np.sqrt(modes.gather(norm_weights).real), 2)
+        weights = np.repeat(np.sqrt(self._weights * self._is_read), 2)
         norms[norms == 0] = 1
 
         scaled = self._observed * weights / norms[:, None]
         # From rank 0, so that ranks on unlike processors agree on a refusal and on every bit.
         left, singular, right = on_root(modes.grid.comm, lambda: _decompose(scaled))
         self._check(singular[-1], left[:, -1])
-        self._fit = (left / singular / norms[:, None]) @ right * weights
-
-    def amplitudes(self, l: Complex) -> Real:
-        return np.asarray(self._fit @ l.view(np.float64))
+        self.singular_values = float(singular[-1]), float(singular[0])
+        self._inverse = (left / singular / norms[:, None]) @ right * weights
 
     def add_force(self, l: Complex, out: Complex) -> None:
-        a = self.amplitudes(l)
+        a, rest = self._split(l)
         self._shapes.add(a, out)
-        self.modes.add(l - (a @ self._observed).view(np.complex128), out)
+        self.modes.add(rest, out)
+
+    def lipschitz(self, weights: Real) -> float:
+        # ‖F(l)‖² = aᵀ G a, and the a of all l of norm 1 fill the ellipsoid R Rᵀ.
+        own = np.repeat(self.modes.gather(weights).real, 2)
+        reach = self._inverse[:, own > 0] / np.sqrt(own[own > 0])
+        root = np.linalg.qr(reach.T)[1]
+        gram = self._shapes.gram(self.modes.unobserved(weights))
+        return math.sqrt(max(0, np.linalg.eigvalsh(root @ gram @ root.T)[-1]))
+
+    def _fit(self, l: Complex) -> Fit:
+        a, rest = self._split(l)
+        return Fit(self._norm(rest), a)
+
+    def _split(self, l: Complex) -> tuple[Real, Complex]:
+        """The amplitudes, and the part of l that they leave."""
+        a = self._inverse @ l.view(np.float64)
+        return a, l - (a @ self._observed).view(np.complex128)
 
     def _check(self, least: float, combination: Real) -> None:
         if least >= _BARELY_DISTINGUISHABLE:
             return
         involved = np.flatnonzero(np.abs(combination) > 0.1 * np.abs(combination).max())
-        names = ", ".join(f"tail.patterns[{i}]" for i in involved[:8])
+        names = ", ".join(self._noun.format(i) for i in involved[:8])
         names += " and more" * (len(involved) > 8)
         task = f"see {names}" if len(involved) == 1 else f"tell apart {names}"
-        seen = f"The observed modes (observations.modes = {self.modes.radius})"
-        fix = "Observe more modes, or remove or merge patterns."
+        key = "observations.modes" if self.rank == self.modes.radius else "tail.rank"
+        seen = f"The observed modes ({key} = {self.rank})"
+        fix = "Observe more modes, or use fewer shapes."
         if least < _INDISTINGUISHABLE:
             raise BadInput(f"{seen} cannot {task}. {fix}")
         self.warnings.append(

@@ -1,77 +1,75 @@
 """Known shapes p_i(x), and their sums Σ a_i p_i in Fourier space."""
 
-import math
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
 from mpirecon.equations.equation import Equation
-from mpirecon.formulas.formula import Formula
-from mpirecon.formulas.sampler import SampledField
 from mpirecon.jit import Complex, Complex2, Complex3, Real, Real1, kernel
-from mpirecon.spectral.grid import Grid
+from mpirecon.tails.geometry import Gaussian, Polynomial
 
-# Smaller factors become zero: subnormal numbers are slow, and zero lines are skipped.
-_NEGLIGIBLE = 1e-40
+# A shape is a product of one factor for each axis, or else a function that gives it whole.
+Shape = Gaussian | Polynomial | Callable[[], Complex]
 
-
-@dataclass(frozen=True)
-class Gaussian:
-    """exp(−r² / (2 width²)), summed over its periodic images."""
-
-    center: tuple[float, ...]
-    width: float
-
-    def factors(self, grid: Grid) -> list[Complex]:
-        """Its exact Fourier coefficients are the product of these, one for each axis."""
-        factors: list[Complex] = []
-        axes = zip(grid.k, self.center, grid.box.origin, grid.box.sides, strict=True)
-        for k, center, origin, side in axes:
-            envelope = np.exp(-0.5 * (k * self.width) ** 2)
-            envelope[envelope < _NEGLIGIBLE] = 0
-            mean = self.width * math.sqrt(2 * math.pi) / side
-            phase: Complex = np.exp(-1j * k * (center - origin))
-            factors.append(phase * (mean * envelope))
-        return factors
+# Coefficients that are in memory at once while the shapes are multiplied with each other.
+_GRAM_POINTS = 2**21
 
 
-# A shape is a Gaussian, or the formulas of its components.
-Shape = Gaussian | Sequence[Formula]
+class Products:
+    """Shapes that are products of one factor for each axis. They take almost no memory."""
+
+    def __init__(self, equation: Equation, count: int) -> None:
+        grid = equation.grid
+        lines, length = grid.spectral_shape
+        self.across = np.empty((count, lines), np.complex128)
+        self.along = np.empty((count, length), np.complex128)
+        # A shape that stands for a curl loses its mean. The rank with k = 0 has it first.
+        (first_factor,) = equation.input_factors([k[:1, :1] for k in grid.k], components=1)
+        self.drops_mean = first_factor.item() == 0
+
+    def set(self, which: int | slice, factors: Sequence[Complex]) -> None:
+        """`factors` are at the grid's k along x, y[, z], flattened."""
+        self.along[which] = factors[-2]
+        self.across[which] = factors[-1] * factors[0] if len(factors) == 3 else factors[-1]
+
+    def add(self, amplitudes: Real, out: Complex) -> None:
+        mean = out[0, 0]
+        _add_products(amplitudes, self.across, self.along, out)
+        if self.drops_mean:
+            out[0, 0] = mean
 
 
 class Shapes:
-    """A list of shapes. Only those given by formulas take the memory of a field."""
-
     def __init__(self, shapes: Sequence[Shape], equation: Equation) -> None:
         self.count = len(shapes)
-        grid = equation.grid
-        self._is_gaussian = np.array([isinstance(shape, Gaussian) for shape in shapes])
-
-        gaussians = [shape for shape in shapes if isinstance(shape, Gaussian)]
-        lines, length = grid.spectral_shape
-        self._across = np.empty((len(gaussians), lines), np.complex128)
-        self._along = np.empty((len(gaussians), length), np.complex128)
-        for i, gaussian in enumerate(gaussians):
-            factors = gaussian.factors(grid)
-            self._along[i] = factors.pop(-2).ravel()
-            self._across[i] = np.prod(factors, axis=0).ravel()
-        # A Gaussian that stands for a curl loses its mean. The rank with k = 0 has it first.
-        (first_factor,) = equation.input_factors([k[:1, :1] for k in grid.k], components=1)
-        self._drops_mean = first_factor.item() == 0
-
-        formulas = [shape for shape in shapes if not isinstance(shape, Gaussian)]
-        self._fields = np.empty((len(formulas), lines, length), np.complex128)
-        for components, field in zip(formulas, self._fields, strict=True):
-            equation.analyse(SampledField(components, grid, start=0.0).values, field)
+        self._grid = grid = equation.grid
+        self._is_product = np.array([not callable(shape) for shape in shapes], bool)
+        products = [shape for shape in shapes if not callable(shape)]
+        self._products = Products(equation, len(products))
+        for i, product in enumerate(products):
+            factors = [product.factor(grid.box, axis, k.ravel()) for axis, k in enumerate(grid.k)]
+            self._products.set(i, factors)
+        self._fields = np.empty((self.count - len(products), *grid.spectral_shape), np.complex128)
+        for make, field in zip(filter(callable, shapes), self._fields, strict=True):
+            field[...] = make()
 
     def add(self, amplitudes: Real, out: Complex) -> None:
         """out += Σ amplitudes[i] p_i."""
-        mean = out[0, 0]
-        _add_products(amplitudes[self._is_gaussian], self._across, self._along, out)
-        if self._drops_mean:
-            out[0, 0] = mean
-        _add_fields(amplitudes[~self._is_gaussian], self._fields, out)
+        self._products.add(amplitudes[self._is_product], out)
+        _add_fields(amplitudes[~self._is_product], self._fields, out)
+
+    def gram(self, weights: Real) -> Real:
+        """The shapes' inner products. The weight of the mean must be zero."""
+        lines, length = self._grid.spectral_shape
+        height, products = max(1, _GRAM_POINTS // (self.count * length)), self._products
+        gram = np.zeros((self.count, self.count))
+        for part in (slice(start, start + height) for start in range(0, lines, height)):
+            values = np.empty((self.count, *weights[part].shape), np.complex128)
+            values[self._is_product] = products.across[:, part, None] * products.along[:, None]
+            values[~self._is_product] = self._fields[:, part]
+            rows = (values * np.sqrt(weights[part])).reshape(self.count, -1).view(np.float64)
+            gram += rows @ rows.T
+        return np.asarray(self._grid.comm.allreduce(gram))
 
 
 @kernel
