@@ -149,7 +149,7 @@ def _communicator(comm: MPI.Intracomm | None) -> MPI.Intracomm:
             "This script runs on several ranks, so say which take part: comm=MPI.COMM_WORLD for "
             "all together, or comm=MPI.COMM_SELF for each alone."
         )
-    check_launcher(MPI.COMM_WORLD)
+    check_launcher()
     return MPI.COMM_SELF if comm is None else comm
 
 

@@ -136,7 +136,7 @@ def _run(comm: MPI.Intracomm, options: argparse.Namespace) -> None:
         from mpirecon.report.screen import screen
         from mpirecon.run.execute import Order, execute
 
-        check_launcher(comm)
+        check_launcher()
         path = on_root(comm, lambda: examples.find_case(options.case))
         case = on_root(comm, lambda: load_case(path, options.set))
         order = Order(options.command, case, _out(options, path), options.fresh, options.wall_time)
@@ -200,4 +200,4 @@ def _doctor(comm: MPI.Intracomm, options: argparse.Namespace) -> None:
         raise Failure(f"A library is missing or broken: {error}. Run tools/setup.") from None
 
     examine(comm, lambda line: print(line, flush=True) if comm.rank == 0 else None)
-    check_launcher(comm)
+    check_launcher()

@@ -61,10 +61,10 @@ def launched_size() -> int | None:
     return None
 
 
-def check_launcher(world: MPI.Intracomm) -> None:
+def check_launcher() -> None:
     """Refuse to run as many copies of rank 0, which would all write the same files."""
     started = launched_size()
-    if world.size == 1 and started is not None and started > 1:
+    if MPI.COMM_WORLD.size == 1 and started is not None and started > 1:
         raise Failure(
             f"The launcher started {started} processes, but MPI sees each alone: mpi4py uses "
             "another MPI than the launcher's. Use the mpirun of mpi4py's MPI (`mpirecon doctor` "

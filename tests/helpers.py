@@ -144,6 +144,11 @@ def summary(out="out"):
     return json.loads(Path(out, "summary.json").read_text())
 
 
+def warnings(out="out", but=("grid is too coarse",)):
+    """The tests' grids are too coarse on purpose."""
+    return [text for text in summary(out)["warnings"] if not any(part in text for part in but)]
+
+
 def error(estimate, truth):
     return np.linalg.norm(estimate - truth) / np.linalg.norm(truth)
 

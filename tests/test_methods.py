@@ -3,7 +3,7 @@
 import cases
 import numpy as np
 import pytest
-from helpers import error, problem_of, read, run, summary, to_physical, to_spectral
+from helpers import error, problem_of, read, run, summary, to_physical, to_spectral, warnings
 
 from mpirecon.observations.source import Observation
 
@@ -34,7 +34,7 @@ def test_nudging_reaches_round_off(name):
     run(TWINS[name], "time.end=30")
     assert summary()["force_error"] < 1e-12
     assert summary()["state_error"] < 1e-12
-    assert summary()["warnings"] == []
+    assert warnings() == []
 
 
 def test_merged_nudging_reaches_round_off():

@@ -124,7 +124,7 @@ def test_a_case_file_as_editors_save_it(encode):
 )
 def test_a_formula_finer_than_the_grid_gets_a_warning(setting, key):
     run(cases.transport(), setting)
-    (warning,) = summary()["warnings"]
+    (warning,) = (text for text in summary()["warnings"] if "does not resolve" in text)
     assert f"does not resolve {key}:" in warning
 
 

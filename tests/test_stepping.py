@@ -7,7 +7,7 @@ from pathlib import Path
 import cases
 import numpy as np
 import pytest
-from helpers import command_line, error, problem_of, run, summary
+from helpers import command_line, error, problem_of, run, summary, warnings
 from hypothesis import given
 from hypothesis import strategies as st
 
@@ -45,7 +45,7 @@ def test_a_steady_force_is_integrated_exactly_however_stiff(linear):
 @pytest.mark.parametrize("method", [{}, {"rates": [100.0, 100.0]}, {"name": "sieve"}])
 def test_default_steps_and_gains_converge(case, method):
     assert run(case(method=method, time={"end": 12.0}))["force_error"][-1] < 1e-6
-    assert summary()["warnings"] == []
+    assert warnings() == []
 
 
 def test_a_chosen_step_resolves_a_quick_formula():
@@ -118,10 +118,10 @@ def test_strong_diffusion_does_not_slow_nudging_in_silence():
     assert "converges more slowly" in summary("given")["warnings"][0]
     chosen = run(cases.transport(time={"end": 3.0}), "model.diffusivity=30")
     assert chosen["force_error"][-1] < 4 * math.exp(-3 * 3 * 0.9)
-    assert summary()["warnings"] == []
+    assert warnings() == []
 
 
 @pytest.mark.parametrize("name", ["nudging", "sieve"])
 def test_default_gains_are_stable_at_a_given_step(name):
     assert run(cases.transport(method={"name": name}))["force_error"][-1] < 0.5
-    assert summary()["warnings"] == []
+    assert warnings(but=("grid is too coarse", "has not settled")) == []

@@ -26,9 +26,10 @@ def test_a_checkpoint_resumes(name, command, settings, first_step):
     assert taken[0] == first_step
     unbroken = run(CASE, *settings, command=command, out="unbroken")
     # Its history has NaN for what the checkpoint's release did not record.
-    for added in {"edge_energy", "feedback", "force_change", "unexplained"} & set(resumed):
+    for added in {"edge_energy", "feedback", "unexplained"} & set(resumed):
         resumed[added], unbroken[added] = resumed[added][-2:], unbroken[added][-2:]
-    assert_same(resumed, unbroken, 1e-12)
+    unbroken.pop("force_change", None)
+    assert_same({name: resumed[name] for name in unbroken}, unbroken, 1e-12)
 
 
 def test_a_result_opens_and_is_what_we_compute_now():

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import pytest
 import tomli_w
-from helpers import on_ranks, summary
+from helpers import on_ranks, summary, warnings
 
 from mpirecon.case.schema import METHOD_KEYS, TAIL_KEYS
 
@@ -93,9 +93,8 @@ def finished(tmp_path_factory):
 @pytest.mark.parametrize("name", TABLE)
 def test_the_force_is_recovered(finished, name):
     assert json.loads(Path(finished, "outcomes.json").read_text())[name] == [[0, ""], [0, ""]]
-    result = summary(finished / name)
-    assert result["force_error"] < 1e-4
-    assert [warning for warning in result["warnings"] if "grid is too coarse" not in warning] == []
+    assert summary(finished / name)["force_error"] < 1e-4
+    assert warnings(finished / name) == []
 
 
 def test_the_table_is_complete():

@@ -78,7 +78,9 @@ def test_patterns_recover_any_mixture_from_its_observed_part(amplitudes):
     with problem_of(case) as problem:
         force = problem.source.force.at(0.0)
         l = problem.modes.gather(force)
-        assert problem.method.tail.amplitudes(l) == pytest.approx(amplitudes, abs=1e-12)
+        assert problem.method.tail.explain(
+            l, problem.equation.grid.spectral()
+        ).amplitudes == pytest.approx(amplitudes, abs=1e-12)
         assert completed(problem, l) == pytest.approx(force, abs=1e-14)
 
 

@@ -22,7 +22,8 @@ def doubts():
         ("plumes-steady", ["time.end=5"], [UNSETTLED]),
         ("plumes-steady", [TOO_WIDE], [MISFIT]),
         ("plumes-steady", ["tail.kind=none", "time.end=15"], [MISFIT]),
-        ("plumes-steady", ["model.grid=[48, 48]"], [COARSE]),
+        ("plumes-steady", ["model.grid=[48, 48]"], []),
+        ("plumes-steady", ["model.grid=[32, 32]"], [MISFIT, COARSE]),
         ("plumes-varying", ["method.name=nudging"], [UNSTEADY]),
         ("plumes-varying", [ONE_PASS, TOO_WIDE, "time.end=15"], [MISFIT]),
         ("plumes-varying", ["method.stages=2", "time.end=10"], [UNSETTLED]),
@@ -33,7 +34,8 @@ def doubts():
 def test_the_right_warning(name, settings, expected, capsys):
     run(DATA / name / "case.toml", *settings)
     assert doubts() == expected
-    assert capsys.readouterr().out.splitlines()[-1] == f"Warning: {summary()['warnings'][-1]}"
+    ending = "".join(f"Warning: {warning}\n" for warning in summary()["warnings"])
+    assert capsys.readouterr().out.endswith(f"The results are in out\n{ending}")
 
 
 def test_a_rerun_of_a_finished_run_repeats_its_warning(capsys):

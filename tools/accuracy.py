@@ -11,9 +11,16 @@ import numpy as np
 
 DATA = Path(__file__).resolve().parents[1] / "tests/data"
 SIEVE = '--set=method={name="sieve", gain=50, stages=5, increment=1.5}'
+ONE_PASS = "--set=method.name=one-pass-sieve"
+SOURCES = '--set=tail={kind="point-sources", count=5, width=0.2}'
+LABELS = {SIEVE: "Sieve", ONE_PASS: "one-pass", SOURCES: "point sources"}
 FILES = [
     ["plumes-steady"],
     ["plumes-varying"],
+    ["plumes-varying", ONE_PASS],
+    ["plumes-steady", SOURCES],
+    ["plumes-varying", ONE_PASS, SOURCES],
+    ["one-snapshot"],
     ["plumes-3d"],
     ["turbulence"],
     ["turbulence", SIEVE],
@@ -33,12 +40,12 @@ def force_error(ranks, arguments, truth=None):
 
 
 def report(label, arguments, truth=None):
-    print(f"{label:24}", *(f"{force_error(ranks, arguments, truth):.2e}" for ranks in (1, 2, 4)))
+    print(f"{label:40}", *(f"{force_error(ranks, arguments, truth):.2e}" for ranks in (1, 2, 4)))
 
 
 if __name__ == "__main__":
     for name, *settings in FILES:
-        label = f"{name}, Sieve" if settings else name
+        label = ", ".join([name, *map(LABELS.get, settings)])
         report(label, [DATA / name / "case.toml", *settings], DATA / name / "truth.h5")
     for name in TWINS:
         report(f"example {name}", [name])

@@ -4,6 +4,7 @@ import math
 import zipfile
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -43,7 +44,7 @@ class Map:
             out = grid.spectral()
             if is_held.any():
                 wanted = tuple(index[is_held] for index in indices)
-                out[is_held] = coefficients_at(lambda r: self._rows(field, r), field.shape, wanted)
+                out[is_held] = coefficients_at(partial(self._rows, field), field.shape, wanted)[0]
         return np.asarray(out * np.exp(-1j * shift))
 
     def _refusal(self, text: str) -> BadInput:

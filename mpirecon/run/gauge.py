@@ -7,12 +7,10 @@ import numpy as np
 from mpirecon.case.build import Problem
 from mpirecon.jit import Complex, Real
 from mpirecon.observations.twin import Twin
-from mpirecon.spectral.box import cutoff
+from mpirecon.spectral.edge import Edge
 
 Row = dict[str, float | Real]
 
-# The edge of the grid: the modes beyond this share of the largest that is kept, along any axis.
-_EDGE = 0.85
 # A force under this share of what diffusion and decay do to y counts as none. Relative measures
 # would otherwise never settle where the truth is that there is no force.
 _NO_FORCE = 1e-3
@@ -32,9 +30,7 @@ class Gauge:
         self._weights = self._modes.gather(equation.force_weights).real
         self._observed_linear = self._modes.gather(equation.linear).real
         self._difference = grid.spectral()
-        self._is_edge = np.zeros(grid.spectral_shape, bool)
-        for index, size in zip(grid.indices, grid.shape, strict=True):
-            self._is_edge |= abs(index) > _EDGE * cutoff(size)
+        self._edge = Edge(grid)
         # The estimate at the last time measured.
         self.state, self.force = grid.spectral(), grid.spectral()
         self.l = self._modes.zeros()
@@ -55,7 +51,7 @@ class Gauge:
             "time": t,
             "mismatch": self.norm(method.mismatch(seen.y)) / (self.norm(seen.y) or 1),
             "force_rms": self._grid.norm(self.force, equation.force_weights),
-            "edge_energy": self._edge_energy(),
+            "edge_energy": self._edge.share(self.state, equation.force_weights),
         }
         if (feedback := method.feedback(seen.y, l)) is not None:
             row["feedback"] = self.norm(feedback) / self.scale
@@ -84,13 +80,6 @@ class Gauge:
     def norm(self, vector: Complex) -> float:
         """Of observed modes, as the rms of a force or a velocity."""
         return math.sqrt(self._weights @ np.abs(vector) ** 2)
-
-    def _edge_energy(self) -> float:
-        """Of the state's gradient, since what the grid loses counts by how it diffuses."""
-        weights = self._equation.force_weights * self._grid.k_squared()
-        whole = self._grid.norm(self.state, weights)
-        weights *= self._is_edge
-        return (self._grid.norm(self.state, weights) / (whole or 1)) ** 2
 
     def _error(self, estimate: Complex, true: Complex, weights: Real) -> float:
         """The relative L² error, or the absolute one where the truth is zero."""

@@ -12,6 +12,7 @@ from mpirecon.jit import Complex, Real
 from mpirecon.observations.record import Still
 from mpirecon.observations.source import Source
 from mpirecon.observations.twin import Twin
+from mpirecon.run.drift import Drift
 from mpirecon.run.experiment import Experiment
 from mpirecon.run.folder import Folder
 from mpirecon.run.gauge import Gauge, Row
@@ -40,7 +41,7 @@ class Reconstruction(Experiment):
         self._grid = problem.modes.grid
         self._gauge = Gauge(problem)
         self._history: dict[str, list[float | Real]] = defaultdict(list)
-        self._recorded_l = problem.modes.zeros()
+        self._drift = Drift(problem.clock.start, problem.modes.count)
         self._largest_observed = self._grid.norm(method.psi, self._equation.force_weights)
         if method.guess:
             start, end = problem.clock.start, problem.clock.end
@@ -87,7 +88,7 @@ class Reconstruction(Experiment):
                 rows = self._history[name]
                 # A checkpoint of an earlier release may lack this column.
                 rows += [*[np.nan] * (len(self._history["time"]) - 1 - len(rows)), value]
-            self._recorded_l[:] = self._gauge.l
+            self._drift.note(t, self._gauge.l)
 
     def write_snapshot(self, number: int, t: float) -> None:
         if self._history["time"][-1:] == [t]:
@@ -112,13 +113,12 @@ class Reconstruction(Experiment):
         return {name: float(row[name]) for name in names}
 
     def doubts(self) -> list[str]:
-        history, drift = {name: np.array(rows) for name, rows in self._history.items()}, 0.0
-        if (
-            isinstance(self._source, Still)
-            and (rate := self._source.observe(0, True).rate) is not None
-        ):
-            drift = self._gauge.norm(rate) / self._gauge.scale
-        return verdict(self.problem.case, self._grid.box, history, drift)
+        history, unsteadiness = {name: np.array(rows) for name, rows in self._history.items()}, 0.0
+        if isinstance(self._source, Still):
+            _, rate = self._source.observe(0.0, with_rate=True)
+            assert rate is not None
+            unsteadiness = self._gauge.norm(rate) / self._gauge.scale
+        return verdict(self.problem.case, self._grid.box, history, unsteadiness)
 
     @property
     def fields(self) -> dict[str, Complex]:
@@ -126,7 +126,7 @@ class Reconstruction(Experiment):
 
     def arrays(self) -> dict[str, ArrayLike]:
         history = {_HISTORY + name: np.array(rows) for name, rows in self._history.items()}
-        own = {"largest_observed": self._largest_observed, "recorded_l": self._recorded_l}
+        own = {"largest_observed": self._largest_observed, **self._drift.arrays()}
         return {**super().arrays(), **self._method.vectors, **history, **own}  # type: ignore[dict-item]
 
     def begin(self, position: Position) -> None:
@@ -137,7 +137,7 @@ class Reconstruction(Experiment):
         for name, vector in self._method.vectors.items():
             vector[:] = arrays[name]
         self._largest_observed = float(arrays["largest_observed"])
-        self._recorded_l[:] = arrays.get("recorded_l", np.nan)
+        self._drift.restore(arrays)
         self._history.clear()
         for name, rows in arrays.items():
             if name.startswith(_HISTORY):
@@ -147,10 +147,9 @@ class Reconstruction(Experiment):
         return self._source.observe(t, with_rate=False).y
 
     def _row(self, t: float) -> Row:
-        gauge, times = self._gauge, self._history.get("time")
+        gauge = self._gauge
         row = gauge.measure(t, is_final=t == self.problem.clock.end)
-        change = gauge.norm(gauge.l - self._recorded_l) / gauge.scale
-        return row | {"force_change": change / (t - times[-1]) if times else 0.0}
+        return row | {"force_change": gauge.norm(self._drift.rate(t, gauge.l)) / gauge.scale}
 
     def _write(
         self, path: Path, history: Mapping[str, Sequence[float | Real]], extra: dict[str, Variable]

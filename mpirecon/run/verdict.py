@@ -12,8 +12,8 @@ from mpirecon.spectral.box import Box
 
 # A share of the observed force. In trials, the force's error was up to twice these measures.
 TOLERANCE = 5e-3
-# This share at the grid's edge came with errors from a few thousandths up.
-EDGE_TOLERANCE = 1e-3
+# In trials, this share at the grid's edge came with force errors from 0.5% to 5%.
+EDGE_TOLERANCE = 4e-3
 # A run is short if it lasts fewer of the feedback's, or of the unobserved modes', decay times.
 _FEEDBACK_TIMES, _DIFFUSION_TIMES = 10, 4
 
@@ -48,21 +48,21 @@ class _Evidence:
         slowest = min(self._case.method.rates or ())
         feedback, unexplained = self.recent("feedback"), self.recent("unexplained")
         # With one row in the last tenth, its change is an average over too much of the run.
-        change = self.recent("force_change") if (self._share >= 0.9).sum() > 1 else 0.0
+        is_sampled = (self._share >= 0.9).sum() > 1
+        change = self._rms("force_change", self._share == 1) * is_sampled
         moving = max(feedback, change * self._span / 10)
         if moving <= TOLERANCE:
             return self._on_tail("Raise time.end.")
         is_short = self._is_short or self._span * slowest < _FEEDBACK_TIMES
         if is_short or self._is_falling("feedback"):
             return _unsettled(f"the force is still changing by {moving:.1%}", "Raise time.end.")
-        # A wrong tail makes l wobble too, but by no more than it leaves unexplained.
-        wobble = min(moving, max(feedback, change / min(slowest, self._diffusion)))
-        if unexplained > max(TOLERANCE, wobble / 3):
+        # A wrong tail makes l wobble too, but by little more than it leaves unexplained.
+        if unexplained > max(TOLERANCE, moving / 3):
             return self._misfit(unexplained)
         others = "" if "unexplained" in self._history else " If it is steady, the tail is wrong."
         return (
             "The force is not steady, though Nudging assumes so: the estimate keeps changing by "
-            f'{wobble:.1%}. Use method.name = "one-pass-sieve" or "sieve".{others}'
+            f'{moving:.1%}. Use method.name = "one-pass-sieve" or "sieve".{others}'
         )
 
     def on_sieve(self) -> str | None:
