@@ -1,5 +1,6 @@
 """The entry point of `mpirecon` and `python -m mpirecon`."""
 
+import gc
 import os
 import sys
 
@@ -10,13 +11,17 @@ def main() -> int:
     # One thread a rank unless the user asks. The libraries read this when they are imported.
     if not any(name in os.environ for name in _THREAD_COUNTS):
         os.environ.update(dict.fromkeys(_THREAD_COUNTS, "1"))
+    # Imports make so many objects that the collector's usual pace costs a fifth of the start-up.
+    gc.set_threshold(100_000)
     try:
         from mpirecon import cli
     except (ImportError, RuntimeError) as error:  # mpi4py raises the latter if there is no MPI
         reason = " ".join(str(error).split())
         print(f"Error: cannot start: {reason}. tools/setup installs MPI.", file=sys.stderr)
         return 1
-    return cli.main(sys.argv[1:])
+    code = cli.main(sys.argv[1:])
+    gc.freeze()  # nothing is left that is worth collecting on the way out
+    return code
 
 
 if __name__ == "__main__":

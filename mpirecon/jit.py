@@ -20,6 +20,8 @@ Real3 = Annotated[Real, "float64[:, :, ::1]"]
 Complex1 = Annotated[Complex, "complex128[::1]"]
 Complex2 = Annotated[Complex, "complex128[:, ::1]"]
 Complex3 = Annotated[Complex, "complex128[:, :, ::1]"]
+Start1 = Annotated[Integer, "int64[::1]"]
+Start2 = Annotated[Integer, "int64[:, ::1]"]
 Index2 = Annotated[NDArray[np.int32], "int32[:, ::1]"]
 
 F = TypeVar("F", bound=Callable[..., Any])

@@ -40,15 +40,14 @@ def agreed(comm: MPI.Intracomm) -> Iterator[None]:
 
 
 @contextmanager
-def freeing(*frees: Callable[[], None]) -> Iterator[None]:
+def freeing(free: Callable[[], None]) -> Iterator[None]:
     """Freeing is collective, so it is skipped after an exception that may be one rank's alone."""
     failure = None
     try:
         yield
     except Failure as error:
         failure = error
-    for free in frees:
-        free()
+    free()
     if failure is not None:
         raise failure
 

@@ -46,6 +46,8 @@ class Unknown:
         self.propagator = propagator or Propagator(np.zeros(values.shape))
         self.stage, self.first_rate, self.rate = (np.zeros_like(values) for _ in range(3))
         arrays = (self.values, self.stage, self.first_rate, self.rate)
+        # Between two steps the work space is free for anyone to use.
+        self.spare = arrays[1:]
         self.flat = tuple(array.reshape(-1) for array in arrays)
 
 

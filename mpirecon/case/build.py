@@ -91,7 +91,7 @@ def realise(comm: MPI.Intracomm, plan: Draft, refinement: float = 1.0) -> Iterat
     check_memory(comm, case, plan.box, process_grid(shape, comm.size))
     grid = Grid(comm, shape, plan.box)
     transform = Transform(grid, transform_fields(case))
-    with freeing(transform.free, grid.free):
+    with freeing(grid.free):
         yield _assemble(plan, transform, refinement)
 
 

@@ -17,6 +17,8 @@ from mpirecon.spectral.observed import approximate_count
 
 # Python, Numba and MPI themselves.
 PROCESS_BYTES = 250e6
+# The blocks of the transforms, and a piece of a field on its way to a file.
+_BLOCK_BYTES = 16e6
 _TAIL_FIELDS = {"power-law": 1, "python": 5}
 
 
@@ -32,34 +34,34 @@ def array_bytes(case: Case, box: Box, cuts: tuple[int, ...]) -> float:
     is_transport = case.model.equation == "transport"
     forcings = [forcing for _, forcing in sections(case, Forcing)]
 
-    # Complex spectral arrays: L with its weights and norms, the recorder's work space, and the
-    # equation's factors. Then the estimator's stages and its work space.
-    spectral = 4 + 3 + (2 if is_transport else 8)
-    spectral += 4 * _states(case) + 2
+    # Complex spectral arrays: L with its weights and norms, and the equation's factors. Then the
+    # estimator's stages, and the w of Nudging's published form or the Sieve's velocity modes.
+    spectral = 4 + (0 if is_transport else 8)
+    spectral += 4 * _states(case) + 1
     spectral += sum(not (p.width or p.region) for _, p in sections(case, Pattern))
     spectral += sum(_TAIL_FIELDS.get(tail.kind, 0) for _, tail in sections(case, Tail))
     spectral += sum(1 + bool(forcing.random) for forcing in forcings)
-    # Real physical arrays: one for output, and the velocity or a force while it is sampled.
-    physical = 1 + len(shape)
+    # Real physical arrays: the velocity, or a force that varies.
+    physical = len(shape)
     if case.truth is not None:
         spectral += 4 + (2 if case.truth.tail else 0)
         spectral += 4 if case.truth.model_fields_set & {"diffusivity", "decay"} else 0
         spectral += 10 if case.truth.model_fields_set & {"viscosity", "drag"} else 0
         spectral += 7 if case.method.name == "stationary-sieve" else 0
-        physical += 1 if is_transport else 0
 
     spectral += 14 if case.velocity and case.velocity.flow else 0
 
-    # The buffers between the passes of a transform: two at each exchange that moves data.
-    between = [kept[-1] * math.prod(shape[:-1])]
+    # An exchange has two buffers, which share the piece that stays on the rank.
+    fields = transform_fields(case)
+    between = [fields * kept[-1] * math.prod(shape[:-1])]
     if len(shape) == 3:
-        between.append(kept[2] * kept[0] * shape[1])
-    buffers = sum(size * min(cut, 2) for size, cut in zip(between, cuts, strict=True))
+        between.append(2 * kept[2] * kept[0] * shape[1])
+    buffers = sum(size * (2 - 1 / cut) for size, cut in zip(between, cuts, strict=True))
 
-    shared = 16 * (spectral * math.prod(kept) + transform_fields(case) * buffers)
-    shared += 8 * physical * math.prod(shape)
+    shared = 16 * (spectral * math.prod(kept) + 1.03 * buffers) + 8 * physical * math.prod(shape)
     observed = min(approximate_count(box, case.observations.modes), math.prod(kept))
-    return shared / math.prod(cuts) + 16 * observed * (30 + 6 * shape_count(case.tail, len(shape)))
+    replicated = 16 * observed * (30 + 6 * shape_count(case.tail, len(shape)))
+    return shared / math.prod(cuts) + replicated + _BLOCK_BYTES
 
 
 def check_memory(comm: MPI.Intracomm, case: Case, box: Box, cuts: tuple[int, ...]) -> None:

@@ -15,7 +15,6 @@ class Transport(Equation):
     ) -> None:
         super().__init__(transform, diffusivity, decay)
         self.velocity = velocity
-        self._minus_divergence = [-1j * k for k in self.grid.k]
 
     def advect(self, state: Complex, t: float, out: Complex) -> None:
         velocity = list(self.velocity.rows(t))
@@ -24,7 +23,7 @@ class Transport(Equation):
             for axis, component in enumerate(velocity):
                 multiply_by_rows(tracer[0], component, first_row, fluxes[axis])
 
-        self.transform.product([(state, ONE)], flux, self._minus_divergence, out)
+        self.transform.convergence([(state, ONE)], flux, out)
 
     def crossing_rate(self, state: Complex, t: float) -> float:
         return self.velocity.crossing_rate(t)

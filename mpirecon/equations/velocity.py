@@ -3,6 +3,7 @@
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
+from functools import cached_property
 
 import numpy as np
 
@@ -11,7 +12,7 @@ from mpirecon.formulas.arrays import GridValues
 from mpirecon.formulas.probes import TOLERANCE
 from mpirecon.formulas.resolution import unresolved_share
 from mpirecon.formulas.sampler import Component, SampledField
-from mpirecon.jit import Real, Real1, Real3, kernel
+from mpirecon.jit import Complex, Real, Real1, Real3, kernel
 from mpirecon.spectral.grid import Grid
 from mpirecon.spectral.transform import Transform
 
@@ -23,6 +24,7 @@ class Velocity(ABC):
     def __init__(self, grid: Grid) -> None:
         self._grid = grid
         self._largest_k = np.array(grid.largest_k)
+        self.version = 0  # goes up whenever the rows change
 
     @abstractmethod
     def rows(self, t: float) -> Real:
@@ -52,16 +54,21 @@ class GivenVelocity(Velocity):
         self.unresolved = unresolved_share(formulas, transform, start, end)
         self._field = SampledField(formulas, grid, start)
         self._rows = self._field.values.reshape(grid.ndim, -1, grid.shape[-1])
-        self._modes = grid.spectral()
         if any(isinstance(component, GridValues) for component in formulas):
             self._check_divergence()
         if self.unresolved > _ROUND_OFF:
             self._truncate()
 
     def rows(self, t: float) -> Real:
-        if self._field.update(t) and self.unresolved > _ROUND_OFF:
-            self._truncate()
+        if self._field.update(t):
+            self.version += 1
+            if self.unresolved > _ROUND_OFF:
+                self._truncate()
         return self._rows
+
+    @cached_property
+    def _modes(self) -> Complex:
+        return self._grid.spectral()
 
     def _check_divergence(self) -> None:
         """Formulas are checked before there is a grid; arrays can only be checked on it."""

@@ -32,7 +32,6 @@ class Method(ABC):
         # The first guess l⁰(t). That of the unobserved modes is in ψ before the start.
         self.guess: Callable[[float], Complex] | None = None
         self._observed_linear = self.modes.gather(equation.linear).real
-        self._w = equation.grid.spectral()
 
     @property
     def psi(self) -> Complex:
@@ -87,9 +86,12 @@ class Method(ABC):
         self, t: float, seen: Observation, psi: Complex, advection: Complex | None = None
     ) -> Complex:
         """∂t y − L y − P A(y + Q ψ): the observed force, if ψ has the right unobserved modes."""
-        assert seen.rate is not None
         if advection is None:
-            advection = self.unknowns[0].stage  # work space that is free between steps
-        self.modes.combine(seen.y, psi, out=self._w)
-        self.equation.advect(self._w, t, advection)
-        return seen.rate - self._observed_linear * seen.y - self.modes.gather(advection)
+            advection = self.unknowns[0].spare[0]
+        with self.modes.replaced(seen.y, psi):
+            self.equation.advect(psi, t, advection)
+        return self._force_given(seen, self.modes.gather(advection))
+
+    def _force_given(self, seen: Observation, advection: Complex) -> Complex:
+        assert seen.rate is not None
+        return seen.rate - self._observed_linear * seen.y - advection

@@ -27,7 +27,8 @@ class Nudging(Method):
     ) -> None:
         super().__init__(equation, tail)
         self._mu1, self._mu2 = rates[0] + rates[1], rates[0] * rates[1]
-        self._advects_psi = equation.is_self_advecting and not merged
+        # Only the published form needs w and ψ at once.
+        self._w = equation.grid.spectral() if equation.is_self_advecting and not merged else None
         self.unknowns = [
             Unknown(equation.grid.spectral(), equation.propagator),
             Unknown(self.modes.zeros()),
@@ -47,11 +48,11 @@ class Nudging(Method):
     ) -> None:
         (psi, l), (psi_rate, l_rate), w = values, out, self._w
         d = seen.y - self.modes.gather(psi)
-        self.modes.combine(seen.y, psi, out=w)
-
-        self.equation.advect(w, t, psi_rate)
-        if self._advects_psi:
+        with self.modes.replaced(seen.y, psi):
+            self.equation.advect(psi, t, psi_rate)
+        if w is not None:
             observed_rows = self.modes.gather(psi_rate)
+            self.modes.combine(seen.y, psi, out=w)
             self.equation.advect_by(w, psi, t, psi_rate)
             self.modes.overwrite(observed_rows, psi_rate)
         self.tail.add_force(l, psi_rate)

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from mpirecon.equations.coarse import coarse_advection
 from mpirecon.equations.equation import Equation
 from mpirecon.jit import Complex
 from mpirecon.methods.method import Method
@@ -29,6 +30,7 @@ class Sieve(Method):
     def __init__(self, equation: Equation, tail: Tail, gain: float) -> None:
         super().__init__(equation, tail)
         self._gain = gain
+        self._coarse = coarse_advection(equation, self.modes) if self.needs_rate else None
         self.unknowns = [self._new_stage()]
 
     @property
@@ -48,13 +50,23 @@ class Sieve(Method):
     def _new_stage(self) -> Unknown:
         return Unknown(self.equation.grid.spectral(), self.equation.propagator)
 
-    def _stage_rate(
-        self, t: float, seen: Observation, psi: Complex, l: Complex | None, tail: Tail, out: Complex
-    ) -> None:
+    def _advect(
+        self, t: float, seen: Observation, psi: Complex, out: Complex, sifts: bool
+    ) -> Complex | None:
+        """out = A(ψ). If asked, also sift the next stage's force."""
+        if sifts and self._coarse:
+            self.equation.advect(psi, t, out)
+            change = self._coarse.change(psi, seen.y - self.modes.gather(psi), t)
+            return self._force_given(seen, self.modes.gather(out) + change)
+        l = self._sift(t, seen, psi, out) if sifts else None
         self.equation.advect(psi, t, out)
+        return l
+
+    def _drive(self, y: Complex, psi: Complex, l: Complex | None, tail: Tail, out: Complex) -> None:
+        """out += l + F(l) + μ (y − P ψ)."""
         if l is not None:
             tail.add_force(l, out)
-        self.modes.add(self._gain * (seen.y - self.modes.gather(psi)), out)
+        self.modes.add(self._gain * (y - self.modes.gather(psi)), out)
 
     def _first_force(self, t: float) -> Complex | None:
         return self.guess(t) if self.guess else None
@@ -100,9 +112,11 @@ class LockstepSieve(Sieve):
     def rates(
         self, t: float, seen: Observation, values: Sequence[Complex], out: Sequence[Complex]
     ) -> None:
+        l = self._first_force(t)
         for j, (psi, psi_rate) in enumerate(zip(values, out, strict=True)):
-            l = self._sift(t, seen, values[j - 1], psi_rate) if j > 0 else self._first_force(t)
-            self._stage_rate(t, seen, psi, l, self._tails[j], psi_rate)
+            next_l = self._advect(t, seen, psi, psi_rate, sifts=j < self.stage)
+            self._drive(seen.y, psi, l, self._tails[j], psi_rate)
+            l = next_l
 
 
 class SievePass(Sieve):
@@ -126,7 +140,8 @@ class SievePass(Sieve):
         self, t: float, seen: Observation, values: Sequence[Complex], out: Sequence[Complex]
     ) -> None:
         (psi,), (psi_rate,) = values, out
-        if self.keep:
-            self.keep(t, self._sift(t, seen, psi, psi_rate))
+        next_l = self._advect(t, seen, psi, psi_rate, sifts=self.keep is not None)
         l = self.recall(t) if self.recall else self._first_force(t)
-        self._stage_rate(t, seen, psi, l, self.tail, psi_rate)
+        self._drive(seen.y, psi, l, self.tail, psi_rate)
+        if self.keep and next_l is not None:
+            self.keep(t, next_l)

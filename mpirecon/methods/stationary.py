@@ -53,7 +53,9 @@ class StationarySieve(Sieve):
     def rates(
         self, t: float, seen: Observation, values: Sequence[Complex], out: Sequence[Complex]
     ) -> None:
-        self._stage_rate(t, self._still, values[0], self._l, self.tail, out[0])
+        (psi,), (psi_rate,) = values, out
+        self.equation.advect(psi, t, psi_rate)
+        self._drive(self._still.y, psi, self._l, self.tail, psi_rate)
 
     def observed_force(self, t: float, seen: Observation) -> Complex:
         return self._sift(t, self._still, self.psi)

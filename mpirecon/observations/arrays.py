@@ -9,8 +9,8 @@ from typing import NamedTuple
 import numpy as np
 
 from mpirecon.errors import BadInput
-from mpirecon.jit import Complex, Integer, Real
-from mpirecon.observations.series import Frame, Layout, Series, coefficients_at
+from mpirecon.jit import Complex, Real
+from mpirecon.observations.series import Analysis, Frame, Layout, Series
 from mpirecon.spectral.box import Box
 from mpirecon.spectral.observed import largest_radius
 
@@ -35,9 +35,8 @@ class ArraySeries(Series):
     def stamp(self) -> int:
         return self.snapshots.checksum
 
-    def coefficients(self, number: int, indices: tuple[Integer, ...]) -> Complex:
-        read_rows = partial(self._read, [self.snapshots.values], self.frames[number])
-        return coefficients_at(read_rows, self.layout.shape, indices)
+    def coefficients(self, number: int, analysis: Analysis) -> Complex:
+        return analysis(partial(self._read, [self.snapshots.values], self.frames[number]))
 
 
 def series_of(snapshots: Snapshots, ndim: int, sides: list[float] | None) -> ArraySeries:

@@ -32,4 +32,5 @@ class Flow(ForcedRun, Velocity):
             for component, factor in zip(self._values, factors, strict=True):
                 self.equation.transform.to_physical(self._next, component, factor)
             self._next = None
+            self.version += 1
         return self._values

@@ -12,7 +12,7 @@ import numpy as np
 
 from mpirecon.errors import BadInput, suggest
 from mpirecon.jit import Complex, Real
-from mpirecon.observations.series import coefficients_at
+from mpirecon.observations.series import Analysis
 from mpirecon.spectral.box import AXES
 from mpirecon.spectral.grid import Grid
 
@@ -44,7 +44,7 @@ class Map:
             out = grid.spectral()
             if is_held.any():
                 wanted = tuple(index[is_held] for index in indices)
-                out[is_held] = coefficients_at(partial(self._rows, field), field.shape, wanted)[0]
+                out[is_held] = Analysis(field.shape, wanted)(partial(self._rows, field))[0]
         return np.asarray(out * np.exp(-1j * shift))
 
     def _refusal(self, text: str) -> BadInput:

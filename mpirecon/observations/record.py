@@ -8,7 +8,7 @@ from mpirecon.equations.equation import Equation
 from mpirecon.jit import Complex, Real
 from mpirecon.observations.fingerprint import Fingerprint
 from mpirecon.observations.interpolation import SAMPLES, weights, window
-from mpirecon.observations.series import Series
+from mpirecon.observations.series import Analysis, Series
 from mpirecon.observations.source import Observation
 from mpirecon.parallel import on_root
 from mpirecon.spectral.observed import ObservedModes
@@ -28,6 +28,7 @@ class Record:
         self.modes = modes
         factors = equation.input_factors(modes.k, series.layout.components)
         self._factors = np.array([factor.ravel() for factor in factors])
+        self._analysis = Analysis(series.layout.shape, modes.indices)
         self._window = range(0)
         self._samples: Real = np.empty(0)
         stamp = on_root(modes.grid.comm, lambda: series.stamp)
@@ -75,7 +76,7 @@ class Record:
         return y.view(np.float64)
 
     def _reduce(self, number: int) -> Complex:
-        coefficients = self._series.coefficients(number, self.modes.indices)
+        coefficients = self._series.coefficients(number, self._analysis)
         return np.ascontiguousarray((self._factors * coefficients).sum(axis=0))
 
 

@@ -58,12 +58,12 @@ class Series:
         marks = [(name, status.st_size, status.st_mtime_ns) for name, status in found.items()]
         return zlib.crc32(ascii(marks).encode())
 
-    def coefficients(self, number: int, indices: tuple[Integer, ...]) -> Complex:
-        """A snapshot's Fourier coefficients at these wavevectors, as (component, mode)."""
+    def coefficients(self, number: int, analysis: "Analysis") -> Complex:
+        """A snapshot's Fourier coefficients, as (component, mode)."""
         frame = self.frames[number]
         with open_hdf5(frame.path) as file:
             datasets = [file[name] for name in self.layout.datasets]
-            return coefficients_at(partial(self._read, datasets, frame), self.layout.shape, indices)
+            return analysis(partial(self._read, datasets, frame))
 
     def _read(self, datasets: Sequence[Any], frame: Frame, rows: slice) -> Real:
         rest = (slice(None),) * (len(self.layout.shape) - 1)
@@ -79,22 +79,29 @@ class Series:
         return piece
 
 
-def coefficients_at(
-    read_rows: Callable[[slice], Real], shape: tuple[int, ...], indices: tuple[Integer, ...]
-) -> Complex:
-    """Of a field that is read as (component, some x, y[, z]). Returns (component, mode)."""
-    along_x, x_position = np.unique(indices[0], return_inverse=True)
-    others, other_position = np.unique(np.array(indices[1:]), axis=1, return_inverse=True)
-    total = np.zeros((1, len(along_x), others.shape[1]), np.complex128)
-    # A piece at a time: whole FFTs along the other axes, and a running sum along x.
-    height = max(1, PIECE_POINTS // math.prod(shape[1:]))
-    for start in range(0, shape[0], height):
-        rows = np.arange(start, min(start + height, shape[0]))
-        piece = read_rows(slice(start, start + len(rows)))
-        spectrum = np.fft.rfftn(piece, axes=range(2, piece.ndim))
-        phases = np.exp(-2j * np.pi * (np.outer(along_x, rows) % shape[0]) / shape[0])
-        total = total + phases @ spectrum[:, :, *others]
-    return total[:, x_position, other_position.ravel()] / math.prod(shape)
+class Analysis:
+    """Fourier coefficients at some wavevectors, of fields that are read a piece at a time."""
+
+    def __init__(self, shape: tuple[int, ...], indices: tuple[Integer, ...]) -> None:
+        self._shape = shape
+        self._along_x, self._x_position = np.unique(indices[0], return_inverse=True)
+        flat = np.ravel_multi_index(indices[1:], shape[1:], mode="wrap")
+        others, self._other_position = np.unique(flat, return_inverse=True)
+        self._others = np.unravel_index(others, shape[1:])
+
+    def __call__(self, read_rows: Callable[[slice], Real]) -> Complex:
+        """From (component, some x, y[, z]) to (component, mode)."""
+        length, *plane = self._shape
+        total = np.zeros((1, 1, 1), np.complex128)
+        # Whole FFTs along the other axes, and a running sum along x.
+        height = max(1, PIECE_POINTS // math.prod(plane))
+        for start in range(0, length, height):
+            rows = np.arange(start, min(start + height, length))
+            piece = read_rows(slice(start, start + len(rows)))
+            spectrum = np.fft.rfftn(piece, axes=range(2, piece.ndim))
+            phases = np.exp(-2j * np.pi * (np.outer(self._along_x, rows) % length) / length)
+            total = total + phases @ spectrum[:, :, *self._others]
+        return total[:, self._x_position, self._other_position] / math.prod(self._shape)
 
 
 @contextmanager

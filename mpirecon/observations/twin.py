@@ -30,8 +30,7 @@ class Twin(ForcedRun):
     def observe(self, t: float, with_rate: bool) -> Observation:
         if not with_rate:
             return Observation(self.modes.gather(self.state), None)
-        # Between steps, the stepper's work space is free.
-        return self.observe_stage(t, True, [self.state], [self.unknowns[0].rate])
+        return self.observe_stage(t, True, [self.state], [self.unknowns[0].spare[0]])
 
     def observe_stage(
         self, t: float, with_rate: bool, values: Sequence[Complex], out: Sequence[Complex]

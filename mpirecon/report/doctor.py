@@ -56,7 +56,6 @@ def _transform_error(comm: MPI.Intracomm) -> float:
     transform.to_spectral(np.sin(2 * x + 3 * y)[None], modes)
     transform.to_physical(modes, derivative, 1j * grid.k[0] / grid.largest_k[0])
     error = grid.largest(np.abs(derivative - 2 * np.cos(2 * x + 3 * y) / grid.largest_k[0]).max())
-    transform.free()
     grid.free()
     return error
 
@@ -80,7 +79,7 @@ def _try_writing(comm: MPI.Intracomm) -> None:
     try:
         where = (slice(comm.rank, comm.rank + 1), slice(None))
         piece = writers.Piece("rank", (), where, np.full((1, 4), 1.0 + comm.rank))
-        writers.fill_file(comm, path, [piece])
+        writers.fill_file(comm, path, [[piece]])
         on_root(comm, read_back)
     finally:
         if comm.rank == 0:

@@ -29,10 +29,9 @@ class Gauge:
         self._tail = problem.method.tail.fork()
         self._weights = self._modes.gather(equation.force_weights).real
         self._observed_linear = self._modes.gather(equation.linear).real
-        self._difference = grid.spectral()
         self._edge = Edge(grid)
-        # The estimate at the last time measured.
-        self.state, self.force = grid.spectral(), grid.spectral()
+        # The estimate at the last time measured, until the next step.
+        self._difference, self.state, self.force = problem.method.unknowns[0].spare
         self.l = self._modes.zeros()
         self.centers: Real | None = None
         self.scale = 1.0  # what the shares of l are shares of

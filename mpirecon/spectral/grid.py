@@ -30,6 +30,7 @@ class Grid:
         self.ndim = len(shape)
         self.cuts = process_grid(shape, comm.size)
         self.subcomms = Subcomm(comm, list(self.cuts), reorder=False)
+        self.dependents: list[Grid] = []  # freed with this one
         compile_kernels(comm)
 
         self.physical_slices = _slices(Pencil(self.subcomms, shape))
@@ -53,7 +54,8 @@ class Grid:
         )
 
     def free(self) -> None:
-        self.subcomms.destroy()
+        for grid in (self, *self.dependents):
+            grid.subcomms.destroy()
 
     def spectral(self) -> Complex:
         return np.zeros(self.spectral_shape, np.complex128)

@@ -2,7 +2,8 @@
 
 A block has shape (lines, points) and is contiguous along the axis being transformed. Padding the
 kept modes to the full size, and truncating them again, happens in these copies. The middle of a
-padded line is never written, so it stays zero.
+padded line is never written, so it stays zero. The big arrays are the flat `buffer` of an Exchange,
+with `starts` saying where each row of it begins.
 
 Loops use slices that start at zero, or unsigned indices. Otherwise Numba tests every index for a
 negative value and cannot vectorise. Where rows go in pairs, an odd last one is its own partner.
@@ -10,7 +11,7 @@ negative value and cannot vectorise. Where rows go in pairs, an odd last one is 
 
 from numba import uint64
 
-from mpirecon.jit import Complex1, Complex2, Real2, kernel
+from mpirecon.jit import Complex1, Complex2, Real1, Real2, Start1, Start2, kernel
 
 # Transposing copies take this many rows at a time. With a power-of-two stride all of them fall in
 # one cache set, and a set has eight ways.
@@ -47,7 +48,7 @@ def pad_lines(field: Complex2, factor: Complex2, start: int, block: Complex2) ->
     """Fill a block with the lines of factor × field from `start` on."""
     positive = field.shape[1] // 2 + 1
     negative_at = block.shape[1] - (positive - 1)
-    for i in range(len(block)):
+    for i in range(min(len(block), len(field) - start)):
         line = field[start + i]
         scale = factor[min(start + i, len(factor) - 1)]
         _multiply(line, scale, 0, block[i, :positive])
@@ -61,7 +62,7 @@ def truncate_lines(
     """Store factor × the kept modes of a block in `field`, or add them to it."""
     positive = field.shape[1] // 2 + 1
     negative_at = block.shape[1] - (positive - 1)
-    for i in range(len(block)):
+    for i in range(min(len(block), len(field) - start)):
         line = field[start + i]
         scale = factor[min(start + i, len(factor) - 1)]
         if add:
@@ -73,65 +74,103 @@ def truncate_lines(
 
 
 @kernel
-def load_columns(plane: Complex2, start: int, block: Complex2) -> None:
-    """Turn columns of a plane into lines of a block, padding them if they are short."""
-    length = len(plane)
-    positive, gap = uint64(length // 2 + 1), uint64(block.shape[1] - length)
-    for tile in range(0, length, TILE):
-        for i in range(min(len(block), plane.shape[1] - start)):
-            line, column = block[i], uint64(start + i)
-            for j in range(uint64(tile), uint64(min(tile + TILE, length))):
-                line[j if j < positive else j + gap] = plane[j, column]
+def scatter_lines(block: Complex2, starts: Start2, bounds: Start1, buffer: Complex1) -> None:
+    """Cut each line at `bounds`, into the pieces that go to the ranks."""
+    for i in range(min(len(block), len(starts))):
+        for rank in range(starts.shape[1]):
+            part, target = block[i, bounds[rank] : bounds[rank + 1]], buffer[starts[i, rank] :]
+            for j in range(part.size):
+                target[j] = part[j]
 
 
 @kernel
-def store_columns(block: Complex2, start: int, plane: Complex2) -> None:
+def gather_lines(buffer: Complex1, starts: Start2, bounds: Start1, block: Complex2) -> None:
+    for i in range(min(len(block), len(starts))):
+        for rank in range(starts.shape[1]):
+            part, source = block[i, bounds[rank] : bounds[rank + 1]], buffer[starts[i, rank] :]
+            for j in range(part.size):
+                part[j] = source[j]
+
+
+@kernel
+def load_columns(buffer: Complex1, starts: Start1, first: int, count: int, block: Complex2) -> None:
+    """Turn `count` columns of a plane into lines of a block, padding them if they are short."""
+    length = len(starts)
+    positive, gap = length // 2 + 1, block.shape[1] - length
+    for j in range(0, length, 2):
+        other = min(j + 1, length - 1)
+        a, b = buffer[starts[j] + first :], buffer[starts[other] + first :]
+        to_a = uint64(j if j < positive else j + gap)
+        to_b = uint64(other if other < positive else other + gap)
+        for i in range(count):
+            block[i, to_a], block[i, to_b] = a[i], b[i]
+
+
+@kernel
+def store_columns(
+    block: Complex2, first: int, count: int, starts: Start1, buffer: Complex1
+) -> None:
     """Turn lines of a block into columns of a plane, truncating them if they are long."""
-    length = len(plane)
-    positive, gap = uint64(length // 2 + 1), uint64(block.shape[1] - length)
-    for tile in range(0, length, TILE):
-        for i in range(min(len(block), plane.shape[1] - start)):
-            line, column = block[i], uint64(start + i)
-            for j in range(uint64(tile), uint64(min(tile + TILE, length))):
-                plane[j, column] = line[j if j < positive else j + gap]
+    length = len(starts)
+    positive, gap = length // 2 + 1, block.shape[1] - length
+    for j in range(0, length, 2):
+        other = min(j + 1, length - 1)
+        a, b = buffer[starts[j] + first :], buffer[starts[other] + first :]
+        of_a = uint64(j if j < positive else j + gap)
+        of_b = uint64(other if other < positive else other + gap)
+        for i in range(count):
+            a[i], b[i] = block[i, of_a], block[i, of_b]
 
 
 @kernel
-def load_pairs(half: Complex2, start: int, block: Complex2) -> None:
+def sum_derivatives(x_flux: Complex2, kx: Real1, z_flux: Complex2, kz: float) -> None:
+    """x_flux ← kx x_flux + kz z_flux, for blocks whose lines run along kx."""
+    for i in range(len(x_flux)):
+        a, b = x_flux[i], z_flux[i]
+        for j in range(kx.size):
+            a[j] = complex(kx[j] * a[j].real + kz * b[j].real, kx[j] * a[j].imag + kz * b[j].imag)
+
+
+@kernel
+def load_pairs(buffer: Complex1, starts: Start1, first: int, count: int, block: Complex2) -> None:
     """Pack the half spectra a and b of two real rows as the whole spectrum of a + ib.
 
-    `half` is (k ≥ 0, rows). Taking only the real part at k = 0 enforces Hermitian symmetry:
+    The buffer holds (k ≥ 0, rows). Taking only the real part at k = 0 enforces Hermitian symmetry:
     whatever round-off breaks it can never enter a product and grow.
     """
-    size, rows = uint64(block.shape[1]), half.shape[1]
-    for tile in range(0, len(half), TILE):
-        for pair in range(min(len(block), (rows - start + 1) // 2)):
-            line, first = block[pair], uint64(start + 2 * pair)
-            second = uint64(min(start + 2 * pair + 1, rows - 1))
+    size, last = uint64(block.shape[1]), uint64(count - 1)
+    for tile in range(0, len(starts), TILE):
+        for pair in range((count + 1) // 2):
+            line, one = block[pair], uint64(first + 2 * pair)
+            other = uint64(first) + min(uint64(2 * pair + 1), last)
             if tile == 0:
-                line[0] = complex(half[0, first].real, half[0, second].real)
-            for k in range(uint64(max(tile, 1)), uint64(min(tile + TILE, len(half)))):
-                a, b = half[k, first], half[k, second]
+                at = uint64(starts[0])
+                line[0] = complex(buffer[at + one].real, buffer[at + other].real)
+            for k in range(uint64(max(tile, 1)), uint64(min(tile + TILE, len(starts)))):
+                at = uint64(starts[k])
+                a, b = buffer[at + one], buffer[at + other]
                 line[k] = complex(a.real - b.imag, a.imag + b.real)
                 line[size - k] = complex(a.real + b.imag, b.real - a.imag)
 
 
 @kernel
-def store_pairs(block: Complex2, scale: float, start: int, half: Complex2) -> None:
-    """Undo `load_pairs`, keeping only the k that `half` has room for."""
-    size, rows = uint64(block.shape[1]), half.shape[1]
-    w = scale / 2
-    for tile in range(0, len(half), TILE):
-        for pair in range(min(len(block), (rows - start + 1) // 2)):
-            line, first = block[pair], uint64(start + 2 * pair)
-            second = uint64(min(start + 2 * pair + 1, rows - 1))
+def store_pairs(
+    block: Complex2, scale: float, first: int, count: int, starts: Start1, buffer: Complex1
+) -> None:
+    """Undo `load_pairs`, keeping only the k that the buffer has room for."""
+    size, last, w = uint64(block.shape[1]), uint64(count - 1), scale / 2
+    for tile in range(0, len(starts), TILE):
+        for pair in range((count + 1) // 2):
+            line, one = block[pair], uint64(first + 2 * pair)
+            other = uint64(first) + min(uint64(2 * pair + 1), last)
             if tile == 0:
-                half[0, second] = scale * line[0].imag
-                half[0, first] = scale * line[0].real
-            for k in range(uint64(max(tile, 1)), uint64(min(tile + TILE, len(half)))):
-                p, q = line[k], line[size - k]
-                half[k, second] = complex(w * (p.imag + q.imag), w * (q.real - p.real))
-                half[k, first] = complex(w * (p.real + q.real), w * (p.imag - q.imag))
+                at = uint64(starts[0])
+                buffer[at + other] = scale * line[0].imag
+                buffer[at + one] = scale * line[0].real
+            for k in range(uint64(max(tile, 1)), uint64(min(tile + TILE, len(starts)))):
+                at, p, q = uint64(starts[k]), line[k], line[size - k]
+                buffer[at + other] = complex(w * (p.imag + q.imag), w * (q.real - p.real))
+                buffer[at + one] = complex(w * (p.real + q.real), w * (p.imag - q.imag))
 
 
 @kernel

@@ -1,6 +1,8 @@
 """The modes with |k| ≤ N. They are few, so every rank holds all of them in one small vector."""
 
 import math
+from collections.abc import Iterator
+from contextlib import contextmanager
 
 import numpy as np
 from mpi4py import MPI
@@ -116,6 +118,14 @@ class ObservedModes:
 
     def overwrite(self, vector: Complex, field: Complex) -> None:
         field[self._in_field] = vector[self._in_vector]
+
+    @contextmanager
+    def replaced(self, vector: Complex, field: Complex) -> Iterator[None]:
+        """Make the field vector + Q field for a while, which saves a copy of it."""
+        own = field[self._in_field]
+        self.overwrite(vector, field)
+        yield
+        field[self._in_field] = own
 
     def combine(self, vector: Complex, field: Complex, out: Complex) -> None:
         """out = vector + Q field."""

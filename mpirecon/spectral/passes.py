@@ -7,9 +7,10 @@ from mpi4py_fft import fftw
 
 from mpirecon.jit import Complex, Real
 from mpirecon.spectral import kernels
+from mpirecon.spectral.exchange import Exchange
 
-# Complex numbers in a block. A few blocks should fit in a core's L2 cache.
-BLOCK_POINTS = 8192
+# Complex numbers in a block. Smaller ones fit the cache better, but lose more to the calls.
+BLOCK_POINTS = 16384
 # Fewer lines would waste most of each cache line that a transposing copy touches.
 FEWEST_LINES = 8
 
@@ -32,80 +33,103 @@ def _plan(source: Complex, target: Complex, sign: int) -> Callable[..., object]:
 
 
 class LinePass:
-    """Along the lines of a spectral array: (lines, kept modes) ↔ (lines, points)."""
+    """Along the lines of a spectral array: (lines, kept modes) ↔ the near side of an exchange."""
 
-    def __init__(self, lines: int, size: int) -> None:
-        self._padded, self._modes = _blocks(2, lines, size)
-        height = len(self._padded)
-        # The plans run straight on slices of the big array, so the last slice is moved back to
-        # keep their height.
-        starts = (min(start, lines - height) for start in range(0, lines, height))
-        self._slices = [slice(start, start + height) for start in starts]
-        # FFTW asks those slices for 16-byte alignment, but mpi4py-fft asks for as much as the
-        # array that was planned on had. So plan on one that has no more.
-        spare = fftw.aligned(height * size + 1, dtype=np.dtype("D"))[1:].reshape(height, size)
-        self._backward = _plan(self._padded, spare, _BACKWARD)
-        self._forward = _plan(spare, self._modes, _FORWARD)
-
-    def inverse(self, field: Complex, factor: Complex, out: Complex) -> None:
-        for lines in self._slices:
-            kernels.pad_lines(field, factor, lines.start, self._padded)
-            self._backward(None, out[lines])
-
-    def forward(self, fields: Complex, factors: Sequence[Complex], out: Complex) -> None:
-        """out = Σ factor × transform of field."""
-        for lines in self._slices:
-            for index, factor in enumerate(factors):
-                self._forward(fields[index, lines])
-                kernels.truncate_lines(self._modes, factor, index > 0, lines.start, out)
-
-
-class ColumnPass:
-    """Along the middle axis, in 3D: (planes, kept modes, columns) ↔ (planes, points, columns)."""
-
-    def __init__(self, columns: int, size: int) -> None:
-        self._padded, self._points, self._modes = _blocks(3, columns, size)
-        self._starts = range(0, columns, len(self._padded))
+    def __init__(self, exchange: Exchange, size: int) -> None:
+        self._buffer, self._bounds = exchange.buffer, exchange.bounds
+        self._starts = list(exchange.near_starts)
+        lines = exchange.near_starts.shape[1]
+        self._padded, self._points, self._modes = _blocks(3, lines, size)
+        self._firsts = range(0, lines, len(self._padded))
         self._backward = _plan(self._padded, self._points, _BACKWARD)
         self._forward = _plan(self._points, self._modes, _FORWARD)
 
-    def inverse(self, planes: Complex, out: Complex) -> None:
-        for plane, target in zip(planes, out, strict=True):
-            for start in self._starts:
-                kernels.load_columns(plane, start, self._padded)
+    def inverse(self, terms: Sequence[tuple[Complex, Complex]]) -> None:
+        for first in self._firsts:
+            for (field, factor), starts in zip(terms, self._starts, strict=False):
+                kernels.pad_lines(field, factor, first, self._padded)
                 self._backward()
-                kernels.store_columns(self._points, start, target)
+                kernels.scatter_lines(self._points, starts[first:], self._bounds, self._buffer)
 
-    def forward(self, planes: Complex, out: Complex) -> None:
-        for plane, target in zip(planes, out, strict=True):
-            for start in self._starts:
-                kernels.load_columns(plane, start, self._points)
+    def forward(self, factors: Sequence[Complex], out: Complex, add: bool) -> None:
+        """out = Σ factor × transform of field, or that is added to it."""
+        for first in self._firsts:
+            for slot, factor in enumerate(factors):
+                starts = self._starts[slot][first:]
+                kernels.gather_lines(self._buffer, starts, self._bounds, self._points)
                 self._forward()
-                kernels.store_columns(self._modes, start, target)
+                kernels.truncate_lines(self._modes, factor, add or slot > 0, first, out)
+
+
+class ColumnPass:
+    """Along x in 3D: (kz, kx, y) on one exchange's far side ↔ (kz, x, y) on the next one's near."""
+
+    def __init__(self, modes: Exchange, points: Exchange, columns: int, size: int) -> None:
+        self._mode_buffer, self._mode_starts = modes.buffer, modes.far_starts
+        self._point_buffer, self._point_starts = points.buffer, points.near_rows()
+        self._padded, self._points, self._modes, self._spare = _blocks(4, columns, size)
+        height = len(self._padded)
+        self._parts = [(first, min(height, columns - first)) for first in range(0, columns, height)]
+        self._backward = _plan(self._padded, self._points, _BACKWARD)
+        self._forward = _plan(self._points, self._modes, _FORWARD)
+        self._forward_to_spare = _plan(self._points, self._spare, _FORWARD)
+
+    def inverse(self, slot: int) -> None:
+        for modes, points in zip(self._mode_starts[slot], self._point_starts[slot], strict=True):
+            for first, count in self._parts:
+                kernels.load_columns(self._mode_buffer, modes, first, count, self._padded)
+                self._backward()
+                kernels.store_columns(self._points, first, count, points, self._point_buffer)
+
+    def forward(self, slot: int) -> None:
+        for modes, points in zip(self._mode_starts[slot], self._point_starts[slot], strict=True):
+            for first, count in self._parts:
+                kernels.load_columns(self._point_buffer, points, first, count, self._points)
+                self._forward()
+                kernels.store_columns(self._modes, first, count, modes, self._mode_buffer)
+
+    def forward_summing(self, kx: Real, kz: Real) -> None:
+        """Slot 0 gets kx × slot 0 + kz × slot 2, so that one field fewer has to go on."""
+        starts = self._point_starts
+        for k, modes, of_x, of_z in zip(kz, self._mode_starts[0], *starts[::2], strict=True):
+            for first, count in self._parts:
+                kernels.load_columns(self._point_buffer, of_x, first, count, self._points)
+                self._forward()
+                kernels.load_columns(self._point_buffer, of_z, first, count, self._points)
+                self._forward_to_spare()
+                kernels.sum_derivatives(self._modes, kx, self._spare, k)
+                kernels.store_columns(self._modes, first, count, modes, self._mode_buffer)
 
 
 class RealPass:
-    """Along the last physical axis: (k ≥ 0, rows) ↔ blocks of physical rows.
+    """Along the last physical axis: (k ≥ 0, rows) on an exchange's far side ↔ blocks of rows.
 
     Two real rows share one complex FFT, as its real and imaginary parts, which beats FFTW's
     real transforms. `inverse` fills a slot of `values`; `forward` reads a slot of `products`.
     """
 
-    def __init__(self, rows: int, size: int, slots: int, scale: float) -> None:
+    def __init__(self, exchange: Exchange, rows: int, size: int, scale: float) -> None:
+        self._buffer, self._starts = exchange.buffer, list(exchange.far_starts[:, 0])
+        slots = len(self._starts)
         blocks = _blocks(2 + 2 * slots, (rows + 1) // 2, size)
         self._padded, self._modes = blocks[:2]
         self.values, self.products = blocks[2 : 2 + slots], blocks[2 + slots :]
         self.real_values: Real = self.values.view(np.float64)
         self.real_products: Real = self.products.view(np.float64)
-        self.starts = range(0, rows, 2 * len(self._padded))
-        self._scale = scale
+        self.height = 2 * len(self._padded)
+        self.firsts = range(0, rows, self.height)
+        self._rows, self._scale = rows, scale
         self._backward = [_plan(self._padded, block, _BACKWARD) for block in self.values]
         self._forward = [_plan(block, self._modes, _FORWARD) for block in self.products]
 
-    def inverse(self, half: Complex, start: int, slot: int) -> None:
-        kernels.load_pairs(half, start, self._padded)
+    def count(self, first: int) -> int:
+        return min(self.height, self._rows - first)
+
+    def inverse(self, slot: int, first: int) -> None:
+        kernels.load_pairs(self._buffer, self._starts[slot], first, self.count(first), self._padded)
         self._backward[slot]()
 
-    def forward(self, slot: int, start: int, half: Complex) -> None:
+    def forward(self, slot: int, first: int) -> None:
         self._forward[slot]()
-        kernels.store_pairs(self._modes, self._scale, start, half)
+        count, starts = self.count(first), self._starts[slot]
+        kernels.store_pairs(self._modes, self._scale, first, count, starts, self._buffer)

@@ -49,7 +49,7 @@ def write_checkpoint(
 
     on_root(grid.comm, create)
     pieces = (
-        Piece(f"fields/{name}", (), grid.spectral_slices, _as_pairs(grid, field))
+        [Piece(f"fields/{name}", (), grid.spectral_slices, _as_pairs(grid, field))]
         for name, field in fields.items()
     )
     fill_file(grid.comm, aside(path), pieces)

@@ -1,6 +1,6 @@
 """result.h5 and its kin: a state and a force on the model's grid, with small series beside them."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from pathlib import Path
 
 import numpy as np
@@ -12,14 +12,13 @@ from mpirecon.parallel import on_root
 from mpirecon.spectral.box import AXES
 from mpirecon.storage.files import aside, publish, writing
 from mpirecon.storage.layout import Variable, create_file
-from mpirecon.storage.writers import Piece, fill_file
+from mpirecon.storage.writers import Piece, Share, fill_file
 
 
 class ResultWriter:
     def __init__(self, equation: Equation) -> None:
         self._equation = equation
         self._grid = equation.grid
-        (self._physical,) = self._grid.physical()
 
     def write(
         self,
@@ -50,13 +49,17 @@ class ResultWriter:
                 path.parent.mkdir(exist_ok=True)
                 create_file(aside(path), grid.box, coordinates, variables, {"content": content})
 
-        def pieces() -> Iterator[Piece]:
-            for name, (field, factors) in fields.items():
-                for component, factor in enumerate(factors):
-                    equation.transform.to_physical(field, self._physical, factor)
-                    leading = (component,) if factors[1:] else ()
-                    yield Piece(name, leading, grid.physical_slices, self._physical)
+        def slabs(name: str, leading: tuple[int, ...], field: Complex, factor: Complex) -> Share:
+            x, *others = grid.physical_slices
+            for first, slab in equation.transform.physical_slabs(field, factor):
+                where = slice(x.start + first, x.start + first + len(slab))
+                yield Piece(name, leading, (where, *others), slab)
 
+        shares = (
+            slabs(name, (component,) if factors[1:] else (), field, factor)
+            for name, (field, factors) in fields.items()
+            for component, factor in enumerate(factors)
+        )
         on_root(grid.comm, create)
-        fill_file(grid.comm, aside(path), pieces())
+        fill_file(grid.comm, aside(path), shares)
         on_root(grid.comm, lambda: publish(path))

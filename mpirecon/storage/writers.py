@@ -4,6 +4,7 @@ import os
 from collections.abc import Iterable, Iterator
 from contextlib import chdir
 from functools import partial
+from itertools import chain
 from pathlib import Path
 from typing import NamedTuple
 
@@ -17,7 +18,7 @@ from mpirecon.storage.files import writing
 
 SWITCH = "MPIRECON_WRITER"
 # Far below the 2 GiB that one MPI call can move, and all that rank 0 holds of another's data.
-PIECE_BYTES = 2**25
+PIECE_BYTES = 2**23
 
 NO_PARALLEL_HDF5 = (
     "This h5py has no MPI, so rank 0 writes for all. tools/setup builds one that writes in "
@@ -34,6 +35,10 @@ class Piece(NamedTuple):
     values: Real
 
 
+# This rank's pieces of one dataset. Making the first may take collective work.
+Share = Iterable[Piece]
+
+
 def has_parallel_hdf5() -> bool:
     return bool(h5py.get_config().mpi)
 
@@ -45,11 +50,11 @@ def writes_in_parallel() -> bool:
     return choice == "parallel" and has_parallel_hdf5()
 
 
-def fill_file(comm: MPI.Intracomm, path: Path, pieces: Iterable[Piece]) -> None:
-    """Write pieces into existing datasets. Every rank gives the same datasets in the same order.
+def fill_file(comm: MPI.Intracomm, path: Path, shares: Iterable[Share]) -> None:
+    """Write into existing datasets. Every rank gives the same datasets in the same order.
 
-    Making the next piece may take collective work, so a rank whose write fails goes on through
-    all of them before it says so.
+    The others may need it for the next share, so a rank whose write fails goes on through all of
+    them before it says so.
     """
     in_parallel = comm.bcast(writes_in_parallel())
     advice = f"If this file system cannot do MPI-IO, set {SWITCH}=rank0." if in_parallel else ""
@@ -63,7 +68,7 @@ def fill_file(comm: MPI.Intracomm, path: Path, pieces: Iterable[Piece]) -> None:
         elif comm.rank == 0:
             file = h5py.File(path, "r+", locking=False)
     own_parts = _cut if in_parallel else partial(_through_root, comm)
-    error = _store(file, (part for piece in pieces for part in own_parts(piece)))
+    error = _store(file, (part for share in shares for part in own_parts(share)))
     with agreed(comm), writing(path, advice):
         if file is not None:
             with file:
@@ -82,21 +87,22 @@ def _store(file: h5py.File, parts: Iterable[Piece]) -> OSError | None:
     return failure
 
 
-def _cut(piece: Piece) -> Iterator[Piece]:
-    height = max(1, PIECE_BYTES // piece.values[0].nbytes)
-    for start in range(0, len(piece.values), height):
-        values, first = piece.values[start : start + height], piece.where[0].start + start
-        where = (slice(first, first + len(values)), *piece.where[1:])
-        yield piece._replace(where=where, values=values)
+def _cut(share: Share) -> Iterator[Piece]:
+    for piece in share:
+        height = max(1, PIECE_BYTES // piece.values[0].nbytes)
+        for start in range(0, len(piece.values), height):
+            values, first = piece.values[start : start + height], piece.where[0].start + start
+            where = (slice(first, first + len(values)), *piece.where[1:])
+            yield piece._replace(where=where, values=values)
 
 
-def _through_root(comm: MPI.Intracomm, piece: Piece) -> Iterator[Piece]:
+def _through_root(comm: MPI.Intracomm, share: Share) -> Iterator[Piece]:
     """Every rank's parts, one at a time, on rank 0; nothing on the others."""
     if comm.rank > 0:
-        for part in [*_cut(piece), None]:
+        for part in chain(_cut(share), [None]):
             comm.ssend(part, dest=0)
         return
-    yield from _cut(piece)
+    yield from _cut(share)
     for rank in range(1, comm.size):
         while (part := comm.recv(source=rank)) is not None:
             yield part

@@ -13,6 +13,7 @@ Shape = Gaussian | Polynomial | Callable[[], Complex]
 
 # Coefficients that are in memory at once while the shapes are multiplied with each other.
 _GRAM_POINTS = 2**21
+_BLOCK_POINTS = 2**14
 
 
 class Products:
@@ -23,6 +24,7 @@ class Products:
         lines, length = grid.spectral_shape
         self.across = np.empty((count, lines), np.complex128)
         self.along = np.empty((count, length), np.complex128)
+        self._block = np.empty((max(8, _BLOCK_POINTS // length), length), np.complex128)
         # A shape that stands for a curl loses its mean. The rank with k = 0 has it first.
         (first_factor,) = equation.input_factors([k[:1, :1] for k in grid.k], components=1)
         self.drops_mean = first_factor.item() == 0
@@ -33,8 +35,11 @@ class Products:
         self.across[which] = factors[-1] * factors[0] if len(factors) == 3 else factors[-1]
 
     def add(self, amplitudes: Real, out: Complex) -> None:
-        mean = out[0, 0]
-        _add_products(amplitudes, self.across, self.along, out)
+        mean, along = out[0, 0], amplitudes[:, None] * self.along
+        for first in range(0, len(out) if len(along) else 0, len(self._block)):
+            lines = slice(first, first + len(self._block))
+            if (across := self.across[:, lines]).any():  # a Gaussian leaves most lines empty
+                out[lines] += np.matmul(across.T, along, out=self._block[: across.shape[1]])
         if self.drops_mean:
             out[0, 0] = mean
 
@@ -70,16 +75,6 @@ class Shapes:
             rows = (values * np.sqrt(weights[part])).reshape(self.count, -1).view(np.float64)
             gram += rows @ rows.T
         return np.asarray(self._grid.comm.allreduce(gram))
-
-
-@kernel
-def _add_products(amplitudes: Real1, across: Complex2, along: Complex2, out: Complex2) -> None:
-    for i in range(out.shape[0]):
-        for p in range(amplitudes.size):
-            scale = amplitudes[p] * across[p, i]
-            if scale != 0:
-                for j in range(out.shape[1]):
-                    out[i, j] += scale * along[p, j]
 
 
 @kernel

@@ -5,6 +5,7 @@ from mpi4py import MPI
 from mpi4py_fft import PFFT
 
 from mpirecon.spectral import passes
+from mpirecon.spectral import transform as transforms
 from mpirecon.spectral.box import Box
 from mpirecon.spectral.grid import Grid
 from mpirecon.spectral.observed import ObservedModes
@@ -30,7 +31,7 @@ def multiply(values, products, first_row):
 def check(comm, shape):
     axes = range(len(shape))
     grid = Grid(comm, shape, Box((2.0, 3.0, 2.5)[: len(shape)], (0.0,) * len(shape)))
-    transform = Transform(grid, fields=2)
+    transform = Transform(grid, fields=3)
     whole = np.random.default_rng(1).standard_normal(shape)
     spectrum = np.fft.rfftn(whole, norm="forward")
 
@@ -61,12 +62,22 @@ def check(comm, shape):
     expected += 2j * np.pi / 3 * k[1] * np.fft.rfftn(field**2, norm="forward")
     np.testing.assert_allclose(product, expected[grid.indices], rtol=0, atol=1e-13)
 
+    def flux(values, products, first_row):
+        products[: len(shape)] = [values[0] ** 2, values[0], 3 * values[0] ** 2][: len(shape)]
+
+    transform.convergence(terms[:1], flux, product)
+    parts = zip(k, grid.box.sides, [field**2, field, 3 * field**2], strict=False)
+    expected = sum(-2j * np.pi * n / side * np.fft.rfftn(f, norm="forward") for n, side, f in parts)
+    np.testing.assert_allclose(product, expected[grid.indices], rtol=0, atol=1e-13)
+
+    slabs = [slab for _, slab in transform.physical_slabs(ours, ONE)]
+    np.testing.assert_allclose(np.concatenate(slabs), back, rtol=0, atol=1e-14)
+
     largest = transform.maximum(terms, lambda values: np.abs(values[0] + values[1]).max())
     assert np.isclose(largest, np.abs(field + slope).max(), rtol=1e-13)
 
     modes = ObservedModes(grid, 2)
     np.testing.assert_allclose(modes.gather(ours), spectrum[modes.indices], rtol=0, atol=1e-15)
-    transform.free()
     grid.free()
 
 
@@ -74,7 +85,10 @@ def main():
     # Reversed ranks: nothing may assume COMM_WORLD.
     comm = MPI.COMM_WORLD.Split(0, -MPI.COMM_WORLD.rank)
     # Tiny blocks too, so that these small grids have several, and a short last one.
-    for passes.BLOCK_POINTS, passes.FEWEST_LINES in [(8192, 8), (1, 3)]:
+    for passes.BLOCK_POINTS, passes.FEWEST_LINES, transforms.SLAB_POINTS in [
+        (8192, 8, 999),
+        (1, 3, 1),
+    ]:
         for shape in SHAPES:
             check(comm, shape)
     if comm.rank == 0:
