@@ -5,7 +5,7 @@ from unittest.mock import patch
 
 import cases
 import pytest
-from helpers import problem_of, run
+from helpers import on_ranks, problem_of, run
 
 from mpirecon.case.memory import array_bytes
 from mpirecon.formulas.sampler import Sampler
@@ -67,3 +67,8 @@ def test_a_velocity_is_evaluated_at_most_twice_a_step(velocity, a_step):
             run(case, f"time.end={end}", out=f"to-{end}")
         counts.append(fill.call_count)
     assert counts[1] - counts[0] == 20 * a_step * len(velocity)
+
+
+@pytest.mark.parametrize("ranks", [1, 4])
+def test_fast_paths_give_the_plain_answer_and_send_what_the_model_says(ranks):
+    on_ranks(ranks, "fast_paths.py")

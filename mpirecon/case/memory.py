@@ -13,6 +13,7 @@ from mpirecon.case.schema import Case, Forcing, Pattern, Tail, sections
 from mpirecon.errors import BadInput
 from mpirecon.parallel import agreed
 from mpirecon.spectral.box import Box, kept_shape
+from mpirecon.spectral.decomposition import sheaf_width
 from mpirecon.spectral.observed import approximate_count
 
 # Python, Numba and MPI themselves.
@@ -53,8 +54,10 @@ def array_bytes(case: Case, box: Box, cuts: tuple[int, ...]) -> float:
 
     # An exchange has two buffers, which share the piece that stays on the rank.
     fields = transform_fields(case)
-    between = [fields * kept[-1] * math.prod(shape[:-1])]
+    between = [fields * kept[-1] * shape[0]]
     if len(shape) == 3:
+        lengths = {shape[1] // cuts[1], -(-shape[1] // cuts[1])}
+        between[0] *= cuts[1] * max(sheaf_width(tuple(shape), cuts, length) for length in lengths)
         between.append(2 * kept[2] * kept[0] * shape[1])
     buffers = sum(size * (2 - 1 / cut) for size, cut in zip(between, cuts, strict=True))
 

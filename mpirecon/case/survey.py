@@ -10,6 +10,7 @@ from mpi4py import MPI
 from mpirecon.case import theorems
 from mpirecon.case.attachments import Attachments
 from mpirecon.case.build import Problem, realise
+from mpirecon.case.cost import cost_of_a_step
 from mpirecon.case.draft import Draft, draft
 from mpirecon.case.memory import PROCESS_BYTES, array_bytes, check_memory
 from mpirecon.case.schema import COEFFICIENT_KEYS, Case, Random, Tail, sections
@@ -55,6 +56,7 @@ def survey(
             "observed_modes": int(np.where(problem.modes.indices[-1] == 0, 1, 2).sum()),
             "process_grid": list(cuts),
             "bytes_per_rank": PROCESS_BYTES + array_bytes(plan.case, plan.box, cuts),
+            "modelled_step": cost_of_a_step(plan.case, plan.box, cuts)._asdict(),
             "step": clock.step,
             "is_step_chosen": problem.is_step_chosen,
             "steps": clock.steps - clock.first,

@@ -13,7 +13,7 @@ from mpirecon.equations.navier_stokes import NavierStokes
 from mpirecon.equations.transport import Transport
 from mpirecon.equations.velocity import Velocity
 from mpirecon.jit import Complex, Real
-from mpirecon.spectral.box import cutoff
+from mpirecon.spectral.box import Box, cutoff
 from mpirecon.spectral.grid import Grid
 from mpirecon.spectral.observed import ObservedModes, largest_radius, reach
 from mpirecon.spectral.transform import Transform
@@ -23,12 +23,19 @@ from mpirecon.spectral.wisdom import share_wisdom
 LEAST_SAVING = 6
 
 
+def coarse_shape(
+    shape: tuple[int, ...], box: Box, radius: int, ranks: int
+) -> tuple[int, ...] | None:
+    """The small grid, if the model's has room for 2N and is large enough to gain by it."""
+    small = tuple(_fast_size(3 * k + 1) for k in reach(box, 2 * radius))
+    fits = 2 * radius <= largest_radius(box, tuple(map(cutoff, shape)))
+    return small if fits and LEAST_SAVING * math.prod(small) * ranks <= math.prod(shape) else None
+
+
 def coarse_advection(equation: Equation, modes: ObservedModes) -> "CoarseAdvection | None":
-    grid, radius = modes.grid, 2 * modes.radius
-    shape = tuple(_fast_size(3 * k + 1) for k in reach(grid.box, radius))
-    fits = radius <= largest_radius(grid.box, tuple(map(cutoff, grid.shape)))
-    pays = LEAST_SAVING * math.prod(shape) * grid.comm.size <= math.prod(grid.shape)
-    return CoarseAdvection(equation, modes, shape) if fits and pays else None
+    grid = modes.grid
+    shape = coarse_shape(grid.shape, grid.box, modes.radius, grid.comm.size)
+    return CoarseAdvection(equation, modes, shape) if shape else None
 
 
 class CoarseAdvection:

@@ -12,7 +12,7 @@ import numpy as np
 
 from mpirecon.equations.equation import Equation
 from mpirecon.equations.velocity import largest_crossing_rate
-from mpirecon.jit import Complex, Real, Real3, kernel
+from mpirecon.jit import Complex, Real, Real3, Start1, kernel
 from mpirecon.spectral.transform import Transform
 
 
@@ -85,7 +85,7 @@ def _velocity_factors(k: Sequence[Real]) -> list[Complex]:
 
 
 @kernel
-def _stresses(velocity: Real3, out: Real3, first_row: int) -> None:
+def _stresses(velocity: Real3, out: Real3, rows: Start1) -> None:
     for i in range(velocity.shape[1]):
         for j in range(velocity.shape[2]):
             u, v = velocity[0, i, j], velocity[1, i, j]
@@ -94,7 +94,7 @@ def _stresses(velocity: Real3, out: Real3, first_row: int) -> None:
 
 
 @kernel
-def _mixed_stresses(velocities: Real3, out: Real3, first_row: int) -> None:
+def _mixed_stresses(velocities: Real3, out: Real3, rows: Start1) -> None:
     for i in range(velocities.shape[1]):
         for j in range(velocities.shape[2]):
             ax, ay = velocities[0, i, j], velocities[1, i, j]

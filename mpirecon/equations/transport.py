@@ -2,7 +2,7 @@
 
 from mpirecon.equations.equation import Equation
 from mpirecon.equations.velocity import Velocity
-from mpirecon.jit import Complex, Real
+from mpirecon.jit import Complex, Integer, Real
 from mpirecon.spectral.kernels import multiply_by_rows
 from mpirecon.spectral.transform import ONE, Transform
 
@@ -19,9 +19,9 @@ class Transport(Equation):
     def advect(self, state: Complex, t: float, out: Complex) -> None:
         velocity = list(self.velocity.rows(t))
 
-        def flux(tracer: Real, fluxes: Real, first_row: int) -> None:
+        def flux(tracer: Real, fluxes: Real, rows: Integer) -> None:
             for axis, component in enumerate(velocity):
-                multiply_by_rows(tracer[0], component, first_row, fluxes[axis])
+                multiply_by_rows(tracer[0], component, rows, fluxes[axis])
 
         self.transform.convergence([(state, ONE)], flux, out)
 

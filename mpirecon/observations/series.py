@@ -87,7 +87,7 @@ class Analysis:
         self._along_x, self._x_position = np.unique(indices[0], return_inverse=True)
         flat = np.ravel_multi_index(indices[1:], shape[1:], mode="wrap")
         others, self._other_position = np.unique(flat, return_inverse=True)
-        self._others = np.unravel_index(others, shape[1:])
+        self._others: tuple[Any, ...] = np.unravel_index(others, shape[1:])
 
     def __call__(self, read_rows: Callable[[slice], Real]) -> Complex:
         """From (component, some x, y[, z]) to (component, mode)."""

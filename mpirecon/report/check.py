@@ -35,6 +35,7 @@ def _facts(survey: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
         "Step",
         f"{survey['step']:g}{chosen}: {survey['steps']:,} steps to t = {case['time']['end']:g}",
     )
+    yield "Cost", _cost(survey["modelled_step"])
     yield "Tail", _tail(survey)
     if "peclet" in survey:
         yield "Peclet", f"{survey['peclet']:.4g}, as sup |v| / diffusivity"
@@ -44,6 +45,14 @@ def _facts(survey: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
             "Grashof",
             f"{survey['grashof']:.4g}, as the L2 norm of the force / viscosity^2{rough}",
         )
+
+
+def _cost(cost: Mapping[str, float]) -> str:
+    text = f"a model, not a measurement: a step computes for {cost['computing']:.2g} s"
+    if cost["messages"]:
+        text += f", and each rank sends {cost['bytes_sent'] / 1e6:,.3g} MB in "
+        text += f"{cost['messages']:,.0f} messages, which takes {cost['communicating']:.2g} s"
+    return text
 
 
 def _tail(survey: Mapping[str, Any]) -> str:

@@ -3,6 +3,9 @@
 from mpirecon.errors import BadInput
 from mpirecon.spectral.box import kept_shape
 
+NARROWEST_SHEAF = 16
+SHORTEST_MESSAGE = 2**17  # bytes
+
 
 def process_grid(shape: tuple[int, ...], ranks: int) -> tuple[int, ...]:
     """The number of pieces along x (and y, in 3D): as square as fits, with no piece empty."""
@@ -28,3 +31,13 @@ def _best_cuts(shape: tuple[int, ...], ranks: int) -> tuple[int, ...] | None:
     fits = [(a, ranks // a) for a in range(1, most_x + 1) if ranks % a == 0]
     # On a tie, cut y: that exchange happens while one more axis is still truncated.
     return min((cuts for cuts in fits if cuts[1] <= most_y), key=sum, default=None)
+
+
+def sheaf_width(shape: tuple[int, ...], cuts: tuple[int, ...], length: int) -> int:
+    """How many of a rank's `length` values of y go through the middle of a 3D transform together.
+
+    Few, so that its largest buffer is small; but enough for whole cache lines and long messages.
+    """
+    sent = 16 * kept_shape(shape)[-1] * shape[0] / cuts[0] ** 2
+    least = max(NARROWEST_SHEAF, SHORTEST_MESSAGE / sent)
+    return next((w for w in range(1, length) if w >= least and length % w == 0), length)

@@ -93,42 +93,46 @@ def gather_lines(buffer: Complex1, starts: Start2, bounds: Start1, block: Comple
 
 
 @kernel
-def load_columns(buffer: Complex1, starts: Start1, first: int, count: int, block: Complex2) -> None:
-    """Turn `count` columns of a plane into lines of a block, padding them if they are short."""
-    length = len(starts)
+def load_columns(buffer: Complex1, starts: Start2, first: int, width: int, block: Complex2) -> None:
+    """Turn `width` columns of each plane into lines of a block, padding them if they are short."""
+    length = starts.shape[1]
     positive, gap = length // 2 + 1, block.shape[1] - length
-    for j in range(0, length, 2):
-        other = min(j + 1, length - 1)
-        a, b = buffer[starts[j] + first :], buffer[starts[other] + first :]
-        to_a = uint64(j if j < positive else j + gap)
-        to_b = uint64(other if other < positive else other + gap)
-        for i in range(count):
-            block[i, to_a], block[i, to_b] = a[i], b[i]
+    for plane in range(len(starts)):
+        lines = block[plane * width :]
+        for j in range(0, length, 2):
+            other = min(j + 1, length - 1)
+            a, b = buffer[starts[plane, j] + first :], buffer[starts[plane, other] + first :]
+            to_a = uint64(j if j < positive else j + gap)
+            to_b = uint64(other if other < positive else other + gap)
+            for i in range(width):
+                lines[i, to_a], lines[i, to_b] = a[i], b[i]
 
 
 @kernel
 def store_columns(
-    block: Complex2, first: int, count: int, starts: Start1, buffer: Complex1
+    block: Complex2, first: int, width: int, starts: Start2, buffer: Complex1
 ) -> None:
-    """Turn lines of a block into columns of a plane, truncating them if they are long."""
-    length = len(starts)
+    """Turn lines of a block into columns of planes, truncating them if they are long."""
+    length = starts.shape[1]
     positive, gap = length // 2 + 1, block.shape[1] - length
-    for j in range(0, length, 2):
-        other = min(j + 1, length - 1)
-        a, b = buffer[starts[j] + first :], buffer[starts[other] + first :]
-        of_a = uint64(j if j < positive else j + gap)
-        of_b = uint64(other if other < positive else other + gap)
-        for i in range(count):
-            a[i], b[i] = block[i, of_a], block[i, of_b]
+    for plane in range(len(starts)):
+        lines = block[plane * width :]
+        for j in range(0, length, 2):
+            other = min(j + 1, length - 1)
+            a, b = buffer[starts[plane, j] + first :], buffer[starts[plane, other] + first :]
+            of_a = uint64(j if j < positive else j + gap)
+            of_b = uint64(other if other < positive else other + gap)
+            for i in range(width):
+                a[i], b[i] = lines[i, of_a], lines[i, of_b]
 
 
 @kernel
-def sum_derivatives(x_flux: Complex2, kx: Real1, z_flux: Complex2, kz: float) -> None:
-    """x_flux ← kx x_flux + kz z_flux, for blocks whose lines run along kx."""
-    for i in range(len(x_flux)):
-        a, b = x_flux[i], z_flux[i]
+def sum_derivatives(x_flux: Complex2, kx: Real1, z_flux: Complex2, kz: Real1) -> None:
+    """x_flux ← kx x_flux + kz z_flux, for blocks whose lines run along kx and have one kz each."""
+    for i in range(kz.size):
+        a, b, k = x_flux[i], z_flux[i], kz[i]
         for j in range(kx.size):
-            a[j] = complex(kx[j] * a[j].real + kz * b[j].real, kx[j] * a[j].imag + kz * b[j].imag)
+            a[j] = complex(kx[j] * a[j].real + k * b[j].real, kx[j] * a[j].imag + k * b[j].imag)
 
 
 @kernel
@@ -174,29 +178,27 @@ def store_pairs(
 
 
 @kernel
-def pair_rows(rows: Real2, start: int, block: Complex2) -> None:
-    """Pack physical rows two by two, as the real and imaginary parts of a block."""
-    for pair in range(min(len(block), (len(rows) - start + 1) // 2)):
-        first = start + 2 * pair
-        a, b = rows[first], rows[min(first + 1, len(rows) - 1)]
+def pair_rows(rows: Real2, numbers: Start1, block: Complex2) -> None:
+    """Pack these physical rows two by two, as the real and imaginary parts of a block."""
+    for pair in range((len(numbers) + 1) // 2):
+        a, b = rows[numbers[2 * pair]], rows[numbers[min(2 * pair + 1, len(numbers) - 1)]]
         for j in range(block.shape[1]):
             block[pair, j] = complex(a[j], b[j])
 
 
 @kernel
-def unpair_rows(block: Complex2, start: int, rows: Real2) -> None:
-    for i in range(min(2 * len(block), len(rows) - start)):
-        line, row = block[i // 2], rows[start + i]
+def unpair_rows(block: Complex2, numbers: Start1, rows: Real2) -> None:
+    for i in range(len(numbers)):
+        line, row = block[i // 2], rows[numbers[i]]
         for j in range(row.size):
             row[j] = line[j].imag if i % 2 else line[j].real
 
 
 @kernel
-def multiply_by_rows(block: Real2, rows: Real2, start: int, out: Real2) -> None:
+def multiply_by_rows(block: Real2, rows: Real2, numbers: Start1, out: Real2) -> None:
     """Multiply a block of paired rows, viewed as reals, by the same rows of a physical array."""
-    for pair in range(min(len(block), (len(rows) - start + 1) // 2)):
-        first = start + 2 * pair
-        a, b = rows[first], rows[min(first + 1, len(rows) - 1)]
+    for pair in range((len(numbers) + 1) // 2):
+        a, b = rows[numbers[2 * pair]], rows[numbers[min(2 * pair + 1, len(numbers) - 1)]]
         values, product = block[pair], out[pair]
         for j in range(a.size):
             product[2 * j] = values[2 * j] * a[j]

@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 import numpy as np
 from mpi4py_fft import fftw
 
-from mpirecon.jit import Complex, Real
+from mpirecon.jit import Complex, Integer, Real
 from mpirecon.spectral import kernels
 from mpirecon.spectral.exchange import Exchange
 
@@ -17,12 +17,17 @@ FEWEST_LINES = 8
 _FORWARD, _BACKWARD = -1, 1
 
 
+def _even_part(whole: int, most: int) -> int:
+    """The size of the fewest nearly equal parts that are no larger than `most`."""
+    return -(-whole // -(-whole // most))
+
+
+def _aligned(*shape: int) -> Complex:
+    return np.asarray(fftw.aligned(shape, dtype=np.dtype("D"), fill=0))
+
+
 def _blocks(count: int, lines: int, size: int) -> Complex:
-    """`count` blocks, with a height that divides `lines` as evenly as it can."""
-    tallest = max(FEWEST_LINES, BLOCK_POINTS // size)
-    pieces = -(-lines // tallest)
-    blocks: Complex = fftw.aligned((count, -(-lines // pieces), size), dtype=np.dtype("D"), fill=0)
-    return blocks
+    return _aligned(count, _even_part(lines, max(FEWEST_LINES, BLOCK_POINTS // size)), size)
 
 
 def _plan(source: Complex, target: Complex, sign: int) -> Callable[..., object]:
@@ -62,43 +67,47 @@ class LinePass:
 
 
 class ColumnPass:
-    """Along x in 3D: (kz, kx, y) on one exchange's far side ↔ (kz, x, y) on the next one's near."""
+    """Along x in 3D, for the `width` values of y from `first` on.
 
-    def __init__(self, modes: Exchange, points: Exchange, columns: int, size: int) -> None:
-        self._mode_buffer, self._mode_starts = modes.buffer, modes.far_starts
-        self._point_buffer, self._point_starts = points.buffer, points.near_rows()
-        self._padded, self._points, self._modes, self._spare = _blocks(4, columns, size)
-        height = len(self._padded)
-        self._parts = [(first, min(height, columns - first)) for first in range(0, columns, height)]
+    (kz, kx, y) on one exchange's far side ↔ (kz, x, y) on the next one's near side.
+    """
+
+    def __init__(self, modes: Exchange, points: Exchange, width: int, size: int) -> None:
+        self._mode_buffer, self._point_buffer, self._width = modes.buffer, points.buffer, width
+        planes = modes.far_starts.shape[1]
+        depth = _even_part(planes, max(1, BLOCK_POINTS // (width * size)))
+        self._groups = [slice(first, first + depth) for first in range(0, planes, depth)]
+        self._mode_starts, self._point_starts = (
+            [[of_slot[group] for group in self._groups] for of_slot in starts]
+            for starts in (modes.far_starts, points.near_rows())
+        )
+        self._padded, self._points, self._modes, self._spare = _aligned(4, depth * width, size)
         self._backward = _plan(self._padded, self._points, _BACKWARD)
         self._forward = _plan(self._points, self._modes, _FORWARD)
         self._forward_to_spare = _plan(self._points, self._spare, _FORWARD)
 
-    def inverse(self, slot: int) -> None:
+    def inverse(self, slot: int, first: int) -> None:
         for modes, points in zip(self._mode_starts[slot], self._point_starts[slot], strict=True):
-            for first, count in self._parts:
-                kernels.load_columns(self._mode_buffer, modes, first, count, self._padded)
-                self._backward()
-                kernels.store_columns(self._points, first, count, points, self._point_buffer)
+            kernels.load_columns(self._mode_buffer, modes, first, self._width, self._padded)
+            self._backward()
+            kernels.store_columns(self._points, 0, self._width, points, self._point_buffer)
 
-    def forward(self, slot: int) -> None:
+    def forward(self, slot: int, first: int) -> None:
         for modes, points in zip(self._mode_starts[slot], self._point_starts[slot], strict=True):
-            for first, count in self._parts:
-                kernels.load_columns(self._point_buffer, points, first, count, self._points)
-                self._forward()
-                kernels.store_columns(self._modes, first, count, modes, self._mode_buffer)
+            kernels.load_columns(self._point_buffer, points, 0, self._width, self._points)
+            self._forward()
+            kernels.store_columns(self._modes, first, self._width, modes, self._mode_buffer)
 
-    def forward_summing(self, kx: Real, kz: Real) -> None:
+    def forward_summing(self, first: int, kx: Real, kz: Real) -> None:
         """Slot 0 gets kx × slot 0 + kz × slot 2, so that one field fewer has to go on."""
-        starts = self._point_starts
-        for k, modes, of_x, of_z in zip(kz, self._mode_starts[0], *starts[::2], strict=True):
-            for first, count in self._parts:
-                kernels.load_columns(self._point_buffer, of_x, first, count, self._points)
-                self._forward()
-                kernels.load_columns(self._point_buffer, of_z, first, count, self._points)
-                self._forward_to_spare()
-                kernels.sum_derivatives(self._modes, kx, self._spare, k)
-                kernels.store_columns(self._modes, first, count, modes, self._mode_buffer)
+        starts = self._mode_starts[0], *self._point_starts[::2]
+        for group, modes, of_x, of_z in zip(self._groups, *starts, strict=True):
+            kernels.load_columns(self._point_buffer, of_x, 0, self._width, self._points)
+            self._forward()
+            kernels.load_columns(self._point_buffer, of_z, 0, self._width, self._points)
+            self._forward_to_spare()
+            kernels.sum_derivatives(self._modes, kx, self._spare, kz[group].repeat(self._width))
+            kernels.store_columns(self._modes, first, self._width, modes, self._mode_buffer)
 
 
 class RealPass:
@@ -116,20 +125,24 @@ class RealPass:
         self.values, self.products = blocks[2 : 2 + slots], blocks[2 + slots :]
         self.real_values: Real = self.values.view(np.float64)
         self.real_products: Real = self.products.view(np.float64)
-        self.height = 2 * len(self._padded)
-        self.firsts = range(0, rows, self.height)
+        self._height = 2 * len(self._padded)
         self._rows, self._scale = rows, scale
         self._backward = [_plan(self._padded, block, _BACKWARD) for block in self.values]
         self._forward = [_plan(block, self._modes, _FORWARD) for block in self.products]
 
-    def count(self, first: int) -> int:
-        return min(self.height, self._rows - first)
+    def blocks(self, numbers: Integer) -> list[tuple[int, Integer]]:
+        """Each block's first row, and its part of a number for every row."""
+        return [(i, numbers[i : i + self._height]) for i in range(0, self._rows, self._height)]
+
+    def _count(self, first: int) -> int:
+        return min(self._height, self._rows - first)
 
     def inverse(self, slot: int, first: int) -> None:
-        kernels.load_pairs(self._buffer, self._starts[slot], first, self.count(first), self._padded)
+        count, starts = self._count(first), self._starts[slot]
+        kernels.load_pairs(self._buffer, starts, first, count, self._padded)
         self._backward[slot]()
 
     def forward(self, slot: int, first: int) -> None:
         self._forward[slot]()
-        count, starts = self.count(first), self._starts[slot]
+        count, starts = self._count(first), self._starts[slot]
         kernels.store_pairs(self._modes, self._scale, first, count, starts, self._buffer)

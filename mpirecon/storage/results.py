@@ -1,6 +1,7 @@
 """result.h5 and its kin: a state and a force on the model's grid, with small series beside them."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from itertools import islice
 from pathlib import Path
 
 import numpy as np
@@ -49,17 +50,29 @@ class ResultWriter:
                 path.parent.mkdir(exist_ok=True)
                 create_file(aside(path), grid.box, coordinates, variables, {"content": content})
 
-        def slabs(name: str, leading: tuple[int, ...], field: Complex, factor: Complex) -> Share:
-            x, *others = grid.physical_slices
-            for first, slab in equation.transform.physical_slabs(field, factor):
-                where = slice(x.start + first, x.start + first + len(slab))
-                yield Piece(name, leading, (where, *others), slab)
-
         shares = (
-            slabs(name, (component,) if factors[1:] else (), field, factor)
+            share
             for name, (field, factors) in fields.items()
-            for component, factor in enumerate(factors)
+            for i, factor in enumerate(factors)
+            for share in self._shares(name, (i,) if factors[1:] else (), field, factor)
         )
         on_root(grid.comm, create)
         fill_file(grid.comm, aside(path), shares)
         on_root(grid.comm, lambda: publish(path))
+
+    def _shares(
+        self, name: str, leading: tuple[int, ...], field: Complex, factor: Complex
+    ) -> Iterator[Share]:
+        """One piece at a time. A rank that has none left gives nothing until all are done."""
+        *before, axis, last = self._grid.physical_slices
+        pieces = self._equation.transform.physical_pieces(field, factor)
+        while True:
+            share = [
+                Piece(
+                    name, leading, (*before, slice(a := axis.start + i, a + v.shape[-2]), last), v
+                )
+                for i, v in islice(pieces, 1)
+            ]
+            if not self._grid.comm.allreduce(len(share)):
+                return
+            yield share

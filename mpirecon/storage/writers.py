@@ -35,8 +35,8 @@ class Piece(NamedTuple):
     values: Real
 
 
-# This rank's pieces of one dataset. Making the first may take collective work.
-Share = Iterable[Piece]
+# This rank's pieces in one round of writing. Between two rounds, ranks may work together.
+Share = list[Piece]
 
 
 def has_parallel_hdf5() -> bool:
@@ -51,7 +51,7 @@ def writes_in_parallel() -> bool:
 
 
 def fill_file(comm: MPI.Intracomm, path: Path, shares: Iterable[Share]) -> None:
-    """Write into existing datasets. Every rank gives the same datasets in the same order.
+    """Write into existing datasets. Every rank gives the same number of shares.
 
     The others may need it for the next share, so a rank whose write fails goes on through all of
     them before it says so.

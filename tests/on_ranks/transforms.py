@@ -4,7 +4,7 @@ import numpy as np
 from mpi4py import MPI
 from mpi4py_fft import PFFT
 
-from mpirecon.spectral import passes
+from mpirecon.spectral import decomposition, passes
 from mpirecon.spectral import transform as transforms
 from mpirecon.spectral.box import Box
 from mpirecon.spectral.grid import Grid
@@ -23,7 +23,7 @@ def stock_transform(comm, whole):
     return comm.allreduce(spectrum)
 
 
-def multiply(values, products, first_row):
+def multiply(values, products, rows):
     products[0] = values[0] * values[1]
     products[1] = values[0] ** 2
 
@@ -62,7 +62,7 @@ def check(comm, shape):
     expected += 2j * np.pi / 3 * k[1] * np.fft.rfftn(field**2, norm="forward")
     np.testing.assert_allclose(product, expected[grid.indices], rtol=0, atol=1e-13)
 
-    def flux(values, products, first_row):
+    def flux(values, products, rows):
         products[: len(shape)] = [values[0] ** 2, values[0], 3 * values[0] ** 2][: len(shape)]
 
     transform.convergence(terms[:1], flux, product)
@@ -70,8 +70,8 @@ def check(comm, shape):
     expected = sum(-2j * np.pi * n / side * np.fft.rfftn(f, norm="forward") for n, side, f in parts)
     np.testing.assert_allclose(product, expected[grid.indices], rtol=0, atol=1e-13)
 
-    slabs = [slab for _, slab in transform.physical_slabs(ours, ONE)]
-    np.testing.assert_allclose(np.concatenate(slabs), back, rtol=0, atol=1e-14)
+    slabs = [slab for _, slab in transform.physical_pieces(ours, ONE)]
+    np.testing.assert_allclose(np.concatenate(slabs, axis=-2), back, rtol=0, atol=1e-14)
 
     largest = transform.maximum(terms, lambda values: np.abs(values[0] + values[1]).max())
     assert np.isclose(largest, np.abs(field + slope).max(), rtol=1e-13)
@@ -85,10 +85,10 @@ def main():
     # Reversed ranks: nothing may assume COMM_WORLD.
     comm = MPI.COMM_WORLD.Split(0, -MPI.COMM_WORLD.rank)
     # Tiny blocks too, so that these small grids have several, and a short last one.
-    for passes.BLOCK_POINTS, passes.FEWEST_LINES, transforms.SLAB_POINTS in [
-        (8192, 8, 999),
-        (1, 3, 1),
-    ]:
+    for is_tiny in (False, True):
+        if is_tiny:
+            passes.BLOCK_POINTS, passes.FEWEST_LINES, transforms.SLAB_POINTS = 100, 3, 1
+            decomposition.NARROWEST_SHEAF, decomposition.SHORTEST_MESSAGE = 2, 0
         for shape in SHAPES:
             check(comm, shape)
     if comm.rank == 0:

@@ -1,34 +1,36 @@
-"""The step of `mpirecon simulate`."""
+"""A real mpirecon command, made to wait for its turn before each step.
 
-from contextlib import ExitStack
+Takes the pass to time, and then the command line. Earlier passes run at once.
+"""
 
-from mpi4py import MPI
-from worker import VISCOSITY, WAVES, serve, step_for
+import sys
 
-from mpirecon.case.build import build
-from mpirecon.case.load import validate
-from mpirecon.stepping import advance
+import numpy as np
+from worker import COMM, timed, turns
 
+from mpirecon import cli
+from mpirecon.run.loop import Loop
 
-def make_solver(size):
-    initial = " + ".join(f"{a}*cos({kx}*x + {ky}*y + {phase})" for a, kx, ky, phase in WAVES)
-    dt = step_for(size)
-    case = {
-        "model": {"equation": "navier-stokes", "grid": [size, size], "viscosity": VISCOSITY},
-        "observations": {"modes": 8},
-        "truth": {"initial": initial, "force": [0, 0]},
-        "time": {"end": 1.0, "step": dt},
-    }
-    problem = problems.enter_context(build(MPI.COMM_WORLD, validate(case), truth_only=True))
-    truth, equation = problem.source, problem.equation
-
-    def vorticity():
-        (field,) = equation.grid.physical()
-        equation.transform.to_physical(truth.state, field)
-        return field
-
-    return lambda: advance(truth.unknowns, truth.rates, 0.0, dt, dt), vorticity
+step, waiting = Loop.step, []
 
 
-with ExitStack() as problems:
-    serve(make_solver)
+def state_of(problem):
+    grid = problem.equation.grid
+    (field,), whole = grid.physical(), np.zeros(grid.shape)
+    problem.equation.transform.to_physical(problem.source.state, field)
+    whole[grid.physical_slices] = field
+    return COMM.reduce(whole)
+
+
+def step_in_turn(loop):
+    # A pass of the Sieve has its full cost only once it records, from the next pass's start.
+    if loop.position.stage < int(sys.argv[1]) or loop.position.index < 2 * int(sys.argv[1]):
+        return step(loop)
+    if not waiting:
+        waiting.append(turns(lambda: state_of(loop._problem)))
+        next(waiting[0])
+    waiting[0].send(timed(step, loop))
+
+
+Loop.step = step_in_turn
+sys.exit(cli.main(sys.argv[2:]))

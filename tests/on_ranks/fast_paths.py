@@ -1,0 +1,73 @@
+"""The Sieve's small grid against its plain sifting, and a step's traffic against its model."""
+
+import sys
+from pathlib import Path
+from unittest.mock import patch
+
+import numpy as np
+from mpi4py import MPI
+
+sys.path.insert(0, str(Path(__file__).parents[1]))
+import cases
+
+from mpirecon.case.build import build
+from mpirecon.case.cost import cost_of_a_step
+from mpirecon.case.load import validate
+from mpirecon.equations import coarse
+from mpirecon.run.folder import Folder
+from mpirecon.run.reconstruction import Reconstruction
+from mpirecon.spectral import decomposition
+from mpirecon.spectral.exchange import Exchange
+
+COMM = MPI.COMM_WORLD
+FLOW = {"flow": {"viscosity": 0.05, "initial": "cos(x + 2*y) + sin(7*x - y)", "force": [1, 0]}}
+SIEVE = {"method": cases.sieve(3, 0.05), "observations": {"modes": 4}}
+CASES = [
+    (cases.transport(**SIEVE), [40, 36]),
+    (cases.transport(**SIEVE, velocity={"formula": ["sin(7*y) + cos(y)", "sin(x)"]}), [40, 36]),
+    (cases.transport(**SIEVE, velocity=FLOW), [40, 36]),
+    (cases.transport_3d(method=SIEVE["method"]), [20, 24, 22]),
+    (cases.navier_stokes(**SIEVE), [40, 36]),
+]
+
+
+def stepped(case, grid):
+    """The last stage after five steps, the bytes that the last step sent, and their model."""
+    sent, sides = [], Exchange._sides
+
+    def counting(exchange, count):
+        near, far = sides(exchange, count)
+        sent.append(8 * (sum(near[1][0]) + sum(far[1][0])))
+        return [near, far]
+
+    table = case | {"model": case["model"] | {"grid": grid}}
+    with build(COMM, validate(table)) as problem, patch.object(Exchange, "_sides", counting):
+        experiment, clock = Reconstruction(problem, Folder(Path())), problem.clock
+        for index in range(5):
+            experiment.arrive(index)
+            sent.clear()
+            experiment.advance(index, clock.time(index), clock.step, clock.time(index + 1))
+        grid, method = problem.modes.grid, problem.method
+        model = cost_of_a_step(problem.case, grid.box, grid.cuts).bytes_sent
+        is_coarse = getattr(method, "_coarse", None) is not None
+        return method.psi.copy(), is_coarse, COMM.allreduce(sum(sent)) / COMM.size, model
+
+
+decomposition.NARROWEST_SHEAF, decomposition.SHORTEST_MESSAGE = 4, 0
+for case, grid in CASES:
+    plain, is_coarse, *_ = stepped(case, grid)
+    assert not is_coarse
+    with patch.object(coarse, "LEAST_SAVING", 0):
+        fast, is_coarse, *_ = stepped(case, grid)
+    assert is_coarse
+    np.testing.assert_allclose(fast, plain, rtol=0, atol=1e-14)
+
+SHORT = {"time": {"end": 0.01, "step": 0.001}}
+for case, grid in [
+    (cases.transport(**SHORT), [200, 200]),
+    (cases.transport(**SHORT, method=cases.sieve(3, 0.001), velocity=FLOW), [100, 100]),
+    (cases.navier_stokes(**SHORT), [200, 200]),
+    (cases.transport_3d(**SHORT), [40, 40, 40]),
+]:
+    *_, sent, model = stepped(case, grid)
+    assert sent <= model <= 1.1 * sent, (grid, sent, model)
