@@ -18,6 +18,10 @@ from mpi4py import MPI
 from mpirecon import cli
 from mpirecon.case.build import build
 from mpirecon.case.load import validate
+from mpirecon.inputs.dates import Reckoning
+from mpirecon.inputs.files import open_series
+from mpirecon.inputs.fourier import Analysis
+from mpirecon.inputs.stored import Request
 from mpirecon.run.loop import Loop
 
 TESTS = Path(__file__).parent
@@ -157,6 +161,15 @@ def error(estimate, truth):
 def problem_of(table):
     with build(MPI.COMM_SELF, validate(table)) as problem:
         yield problem
+
+
+def opened(*entries, variables=(), ndim=2, unit="", **keys):
+    request = Request("observations", list(map(str, entries)), list(variables), ndim, **keys)
+    return open_series(request, Reckoning(unit))
+
+
+def coefficients(series, number, wavevectors):
+    return Analysis(series, wavevectors)(MPI.COMM_SELF, [number])[0]
 
 
 def to_spectral(equation, *components):

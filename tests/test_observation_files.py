@@ -8,15 +8,15 @@ import cases
 import h5py
 import numpy as np
 import pytest
-from helpers import DATA, error, run, summary
+from helpers import DATA, coefficients, error, opened, run, summary
 from hypothesis import given
 from hypothesis import strategies as st
 
 from mpirecon.equations.navier_stokes import NavierStokes
 from mpirecon.errors import BadInput
-from mpirecon.observations import series
-from mpirecon.observations.files import open_series
-from mpirecon.observations.interpolation import weights, window
+from mpirecon.inputs import fourier
+from mpirecon.inputs.series import Series
+from mpirecon.interpolation import weights, window
 
 WAVEVECTORS = (np.array([0, 1, -2, 3, 1]), np.array([0, 0, 1, 2, 2]))
 
@@ -25,10 +25,6 @@ WAVEVECTORS = (np.array([0, 1, -2, 3, 1]), np.array([0, 0, 1, 2, 2]))
 def sets():
     """A copy of twelve sets of 35 snapshots, 0.1 apart."""
     return Path(shutil.copytree(DATA / "plumes-steady/snapshots", "my [sets]"))
-
-
-def opened(*entries, variables=()):
-    return open_series([str(entry) for entry in entries], variables)
 
 
 @given(st.lists(st.floats(0.5, 1.5), min_size=7, max_size=20), st.floats(0, 1))
@@ -50,9 +46,9 @@ def test_sets_are_joined_in_the_order_of_their_numbers(sets):
 def test_after_a_restart_the_later_set_wins(sets):
     with h5py.File(sets / "snapshots_s2.h5", "r+") as file:
         file["scales/sim_time"][:] -= 0.5 - 1e-12
-    frames = opened(sets / "snapshots_s1.h5", sets / "snapshots_s2.h5").frames
-    assert [frame.time for frame in frames] == pytest.approx(np.arange(65) / 10)
-    assert [frame.path.name for frame in frames[29:31]] == ["snapshots_s1.h5", "snapshots_s2.h5"]
+    series = opened(sets / "snapshots_s1.h5", sets / "snapshots_s2.h5")
+    assert series.times == pytest.approx(np.arange(65) / 10)
+    assert list(series.tracks[0].files[29:31]) == [0, 1]
 
 
 @pytest.mark.parametrize("dataset", ["scales/sim_time", "tasks/c"])
@@ -64,30 +60,47 @@ def test_an_unfilled_last_row_is_left_out(sets, dataset):
 
 @pytest.mark.parametrize("piece", [1, 50, 10**6])
 def test_a_snapshot_read_in_pieces_gives_its_fourier_coefficients(piece, monkeypatch):
-    monkeypatch.setattr(series, "PIECE_POINTS", piece)
+    monkeypatch.setattr(fourier, "PIECE_POINTS", piece)
     with h5py.File(DATA / "flow/snapshots/snapshots_s1.h5") as file:
         expected = np.fft.fft2(file["tasks/u"][7], norm="forward")[:, *WAVEVECTORS]
-    ours = opened(DATA / "flow/snapshots", variables=["u"]).coefficients(7, WAVEVECTORS)
+    ours = coefficients(opened(DATA / "flow/snapshots", variables=["u"]), 7, WAVEVECTORS)
     assert error(ours, expected) < 1e-14
 
 
 def test_our_vorticity_has_the_sign_of_dedalus():
     u, curl = (opened(DATA / "flow/snapshots", variables=[name]) for name in ("u", "curl"))
-    k = [u.layout.box.wavenumber(axis, index) for axis, index in enumerate(WAVEVECTORS)]
-    ours = (NavierStokes.input_factors(k, 2) * u.coefficients(9, WAVEVECTORS)).sum(axis=0)
-    assert error(ours[1:], curl.coefficients(9, WAVEVECTORS)[0, 1:]) < 1e-12
+    k = [u.box.wavenumber(axis, index) for axis, index in enumerate(WAVEVECTORS)]
+    ours = (NavierStokes.input_factors(k, 2) * coefficients(u, 9, WAVEVECTORS)).sum(axis=0)
+    assert error(ours[1:], coefficients(curl, 9, WAVEVECTORS)[0, 1:]) < 1e-12
 
 
-def test_each_snapshot_is_read_when_needed_and_not_again():
-    coefficients = series.Series.coefficients
-    with patch.object(
-        series.Series, "coefficients", autospec=True, side_effect=coefficients
-    ) as read:
-        run(DATA / "plumes-steady/case.toml", "time.end=2")
-    numbers = [call.args[1] for call in read.call_args_list]
-    assert numbers[-25:] == list(range(25))
-    assert len(numbers) <= 25 + 12  # a few more, beforehand, to check the step
-    assert max(numbers) == 24
+def test_each_snapshot_is_read_once_in_all_passes():
+    method = "method={name='sieve', stages=3, increment=0.5, gain=20, schedule='passes'}"
+    with patch.object(Series, "read", autospec=True, side_effect=Series.read) as read:
+        run(DATA / "plumes-steady/case.toml", "time.end=2", method)
+    numbers = [number for call in read.call_args_list for number in call.args[1]]
+    assert [number for number in numbers if number != 24] == list(range(24))
+    assert numbers.count(24) == 3  # it is also examined for aliasing, along each axis
+
+
+@pytest.mark.parametrize("name", ["c", "u"])
+@pytest.mark.parametrize("piece", [20, 10**6])
+def test_coefficient_output_is_the_same_as_grid_output(name, piece, monkeypatch):
+    monkeypatch.setattr(fourier, "PIECE_POINTS", piece)
+    grid, modes = (opened(DATA / "layouts" / form, variables=[name]) for form in ("grid", "modes"))
+    assert modes.box.sides == pytest.approx(grid.box.sides)
+    assert error(coefficients(modes, 2, WAVEVECTORS), coefficients(grid, 2, WAVEVECTORS)) < 1e-14
+    assert "observations.origin" in modes.doubts[0]
+    placed = opened(DATA / "layouts/modes", variables=[name], origin=(-1.5, 0.25))
+    assert (placed.box.origin, placed.doubts) == (grid.box.origin, [])
+
+
+def test_a_last_row_that_one_rank_left_unfilled_is_left_out():
+    shutil.copytree(DATA / "flow/snapshots", "sets")
+    whole = opened("sets", variables=["u"]).times
+    with h5py.File("sets/snapshots_s1/snapshots_s1_p1.h5", "r+") as file:
+        file["tasks/u"][-1] = 0
+    assert list(opened("sets", variables=["u"]).times) == list(whole[:-1])
 
 
 def test_a_lost_set_gets_a_warning(sets):
@@ -105,10 +118,6 @@ def test_a_parallel_set_without_its_parts_is_refused():
 
 def spoil_layout(file):
     file["tasks/c"].attrs["grid_space"] = [False, False]
-
-
-def spoil_order(file):
-    file["tasks/c"].dims[1].label, file["tasks/c"].dims[2].label = "y", "x"
 
 
 def spoil_spacing(file):
@@ -130,8 +139,7 @@ def spoil_values(file):
 @pytest.mark.parametrize(
     ("spoil", "message"),
     [
-        (spoil_layout, "holds coefficients"),
-        (spoil_order, "axes in the order"),
+        (spoil_layout, "or its wavenumbers"),
         (spoil_spacing, "not a uniform grid"),
         (spoil_box, "another grid, box or variable"),
         (spoil_times, "do not increase"),
@@ -142,7 +150,7 @@ def test_a_file_that_would_be_misread_is_refused(sets, spoil, message):
     with h5py.File(sets / "snapshots_s2.h5", "r+") as file:
         spoil(file)
     with pytest.raises(BadInput, match=message):
-        opened(sets).coefficients(40, WAVEVECTORS)
+        coefficients(opened(sets), 40, WAVEVECTORS)
 
 
 def test_a_truncated_set_is_refused(sets):
@@ -156,7 +164,7 @@ def test_our_own_file_holds_only_the_modes_that_were_observed():
     run(cases.transport(), "output.observations_every=0.1", command="simulate")
     stored = opened("out")
     assert stored.times == pytest.approx(np.arange(11) / 10)
-    assert stored.layout.largest_radius == 6
+    assert stored.largest_radius == 6
     with h5py.File("out/observations.h5", "r+") as file:
         assert abs(np.fft.fft2(file["state"][-1])[5, 5]) < 1e-13
         file.attrs["format_version"] = 2

@@ -13,8 +13,8 @@ from mpirecon.case.load import validate
 ROOT = Path(__file__).parents[1]
 LAYERS = [
     "__version__ errors parallel jit durations signals",
-    "spectral formulas stepping clock",
-    "equations tails observations storage",
+    "spectral formulas stepping clock interpolation",
+    "equations tails observations storage inputs",
     "methods",
     "case run",
     "api __init__ cli report submit examples __main__",

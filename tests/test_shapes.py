@@ -52,10 +52,10 @@ def axis(size, offset=0.0, points=None):
     return (np.arange(points or size) + offset) * 2 * np.pi / size
 
 
-def write_netcdf(x, y, engine, names=("time", "lat", "lon")):
+def write_netcdf(x, y, engine, names=("time", "lat", "lon"), lon=1):
     values = sampled(x, y).T[None]
     data = xarray.Dataset({"other": (names, 0 * values), "farming": (names, values)})
-    data.assign_coords({names[2]: x, names[1]: y}).to_netcdf("map.nc", engine=engine)
+    data.assign_coords({names[2]: lon * x, names[1]: y}).to_netcdf("map.nc", engine=engine)
     return {"file": "map.nc", "variable": "farming"}
 
 
@@ -86,6 +86,7 @@ def with_pattern(pattern):
     [
         lambda: write_netcdf(axis(64, 0.5), axis(20, points=21)[::-1], "scipy"),
         lambda: write_netcdf(axis(13) - np.pi, axis(9), "h5netcdf", ("T", "Y", "X")),
+        lambda: write_netcdf(axis(16) - np.pi, axis(12), "scipy", lon=180 / np.pi),
         write_npy,
         write_npz,
         write_hdf5,
@@ -106,12 +107,12 @@ def test_a_map_on_several_ranks_and_its_assumed_axes():
     ("write", "message"),
     [
         (lambda: write_netcdf(axis(9), axis(9), "scipy", ("t", "j", "i")), "axes = ['y', 'x']"),
-        (lambda: write_netcdf(57 * axis(9), axis(9), "scipy"), "not a uniform grid over the box"),
+        (lambda: write_netcdf(2 * axis(9), axis(9), "scipy"), "is not the box of"),
         (lambda: write_netcdf(axis(9), axis(9), "scipy") | {"variable": "farm"}, "'farming'"),
         (lambda: {"file": write_netcdf(axis(9), axis(9), "scipy")["file"]}, "has 2 fields"),
         (lambda: np.save("m.npy", np.full((9, 9), np.nan)) or {"file": "m.npy"}, "missing values"),
-        (lambda: np.save("m.npy", np.ones((9, 9, 9))) or {"file": "m.npy"}, "on 2 axes"),
-        (lambda: {"file": "input.toml"}, "cannot be read"),
+        (lambda: np.save("m.npy", np.ones((9, 9, 9))) or {"file": "m.npy"}, "which of its axes"),
+        (lambda: {"file": "input.toml"}, "Cannot read"),
         (lambda: {"file": "absent.nc"}, "nothing is found"),
     ],
 )

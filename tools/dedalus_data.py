@@ -4,6 +4,7 @@ Run it in an environment that has Dedalus 3, from the project's root:
 
     python tools/dedalus_data.py example
     mpirun -n 2 python tools/dedalus_data.py flow
+    mpirun -n 2 python tools/dedalus_data.py coefficients
 """
 
 import itertools
@@ -81,5 +82,22 @@ def flow():
     evolve(solver, 0.001, 3000)
 
 
+def coefficients():
+    """One scalar and one vector, each on the grid and as coefficients."""
+    coordinates, distributor, bases = domain((8, 12), [(-1.5, 1.5), (0.25, 2.25)])
+    c, u = distributor.Field(bases=bases), distributor.VectorField(coordinates, bases=bases)
+    c.fill_random("g", seed=1)
+    u.fill_random("g", seed=2)
+    problem = d3.IVP([c, u], namespace={"c": c, "u": u})
+    problem.add_equation("dt(c) - 0.01*lap(c) = 0")
+    problem.add_equation("dt(u) - 0.01*lap(u) = 0")
+    solver = problem.build_solver(d3.RK443)
+    for name, layout in [("grid", "g"), ("modes", "c")]:
+        handler = solver.evaluator.add_file_handler(ROOT / "tests/data/layouts" / name, iter=1)
+        handler.add_task(c, layout=layout, name="c")
+        handler.add_task(u, layout=layout, name="u")
+    evolve(solver, 0.1, 2)
+
+
 if __name__ == "__main__":
-    {"example": example, "flow": flow}[sys.argv[1]]()
+    {"example": example, "flow": flow, "coefficients": coefficients}[sys.argv[1]]()

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from mpirecon.errors import BadInput
-from mpirecon.observations.arrays import Snapshots
+from mpirecon.inputs.arrays import Snapshots
 
 Attachments = Mapping[str, Any]
 

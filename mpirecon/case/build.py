@@ -1,5 +1,6 @@
 """Building a problem from a case. Every refusal of bad input comes before the first step."""
 
+import math
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
@@ -13,19 +14,21 @@ from mpirecon.case.compare import flatten
 from mpirecon.case.draft import Draft, draft
 from mpirecon.case.memory import check_memory, transform_fields
 from mpirecon.case.parts import Parts
-from mpirecon.case.remarks import resolution_warnings
+from mpirecon.case.remarks import resolution_warnings, velocity_remarks
 from mpirecon.case.schema import Case
 from mpirecon.case.stages import stage_starts
 from mpirecon.case.step import StepLimits
 from mpirecon.clock import Clock
 from mpirecon.equations.equation import Equation
+from mpirecon.equations.stored_velocity import StoredVelocity
 from mpirecon.equations.transport import Transport
+from mpirecon.equations.velocity import Velocity
 from mpirecon.errors import BadInput
 from mpirecon.methods.method import Method
 from mpirecon.methods.sieve import SievePass
 from mpirecon.observations.flow import Flow
+from mpirecon.observations.noise import AddedNoise, WhiteNoise
 from mpirecon.observations.record import Record, Still
-from mpirecon.observations.series import Series
 from mpirecon.observations.twin import Twin
 from mpirecon.parallel import freeing
 from mpirecon.spectral.decomposition import process_grid
@@ -49,6 +52,7 @@ class Problem:
     method: Method | None = None  # None when the truth runs alone
     inputs: set[Path] = field(default_factory=set)
     notes: list[str] = field(default_factory=list)
+    other_inputs: set[Path] = field(default_factory=set)
     probes: dict[str, float] = field(default_factory=dict)
     # For the Sieve, the step at which each stage starts, and at which one more would.
     starts: list[int] = field(default_factory=list)
@@ -58,9 +62,12 @@ class Problem:
         return dict(flatten(self.case.model_dump(exclude_none=True)))
 
     @property
+    def velocity(self) -> Velocity | None:
+        return self.equation.velocity if isinstance(self.equation, Transport) else None
+
+    @property
     def flow(self) -> Flow | None:
-        velocity = self.equation.velocity if isinstance(self.equation, Transport) else None
-        return velocity if isinstance(velocity, Flow) else None
+        return self.velocity if isinstance(self.velocity, Flow) else None
 
     @property
     def is_in_passes(self) -> bool:
@@ -98,11 +105,16 @@ def realise(comm: MPI.Intracomm, plan: Draft, refinement: float = 1.0) -> Iterat
 def _assemble(plan: Draft, transform: Transform, refinement: float) -> Problem:
     case, series = plan.case, plan.series
     parts = Parts(case, plan.formulas, plan.attachments, transform)
-    equation = parts.equation(*plan.span)
+    equation = parts.equation(plan.velocity, *plan.span)
     warnings = resolution_warnings(plan.formulas, equation, *plan.span)
     modes = ObservedModes(transform.grid, case.observations.modes)
-    kind = Still if case.method.name == "stationary-sieve" else Record
-    source = parts.twin(equation, modes) if series is None else kind(series, equation, modes)
+    source: Twin | Record
+    if series is None:
+        source = parts.twin(equation, modes)
+    elif case.method.name == "stationary-sieve":
+        source = Still(series, equation, modes, series.times[-1], case.observations.noise)
+    else:
+        source = Record(series, equation, modes, plan.end, case.observations.noise)
 
     limits = StepLimits(case, equation, source, plan.span)
     limits.refine(refinement)
@@ -114,6 +126,8 @@ def _assemble(plan: Draft, transform: Transform, refinement: float) -> Problem:
     if isinstance(source, Twin) and case.truth and case.truth.spin_up:
         source.first_step = -clock.nearest(case.truth.spin_up)
         source.forced_since = clock.time(source.first_step)
+    if isinstance(source, Twin) and case.observations.noise:
+        source.noise = _added_noise(plan, source, limits, clock.step)
     if problem.flow:
         problem.flow.forced_since = clock.time(clock.first)
     if not plan.truth_only:
@@ -122,8 +136,17 @@ def _assemble(plan: Draft, transform: Transform, refinement: float) -> Problem:
         joins = [clock.time(index) for index in problem.starts[1:-1]]
         problem.method = parts.method(equation, modes, joins)
     problem.notes, problem.probes = parts.notes, parts.probes
-    _add_remarks(problem, series, plan.unused)
+    problem.other_inputs = parts.paths
+    _add_remarks(problem, plan)
     return problem
+
+
+def _added_noise(plan: Draft, twin: Twin, limits: StepLimits, step: float) -> AddedNoise:
+    keys, interval = plan.case.observations, plan.case.output.observations_every or step
+    is_single = plan.case.method.name == "stationary-sieve"
+    frequency = math.inf if is_single else limits.observed_frequency(plan.formulas.of_time)
+    white = WhiteNoise.in_observed_modes(twin.equation, twin.modes)
+    return AddedNoise(white, keys.noise or 0, keys.seed or 0, max(interval, step), frequency)
 
 
 def _clock(plan: Draft, step: float, is_given: bool) -> Clock:
@@ -138,21 +161,30 @@ def _clock(plan: Draft, step: float, is_given: bool) -> Clock:
     return replace(clock, first=-clock.nearest(plan.spin_up))
 
 
-def _add_remarks(problem: Problem, series: Series | None, unused: list[str]) -> None:
-    equation, notes, warnings = problem.equation, problem.notes, problem.warnings
-    if unused:
-        notes.append(f"Not used by this run: {', '.join(unused)}.")
+def _add_remarks(problem: Problem, plan: Draft) -> None:
+    notes, warnings, series = problem.notes, problem.warnings, plan.series
+    if plan.unused:
+        notes.append(f"Not used by this run: {', '.join(plan.unused)}.")
     if problem.step_complaint:
         warnings.append(problem.step_complaint)
     if problem.method is not None:
         warnings += problem.method.tail.warnings
+    for each in filter(None, (series, plan.velocity)):
+        notes += each.notes
+        warnings += each.doubts
+    if dated := next((s for s in (series, plan.velocity) if s and s.reckoning.epoch), None):
+        unit, epoch, _ = dated.reckoning
+        notes.append(f"Model time is in {unit} since {epoch}. time.unit changes the unit.")
+    if isinstance(problem.velocity, StoredVelocity):
+        note, doubts = velocity_remarks(problem.velocity.changes, is_twin=series is None)
+        notes.append(note)
+        warnings += doubts
     if isinstance(problem.source, Record) and series is not None:
         problem.inputs = series.paths
-        warnings += problem.source.warnings(problem.clock.end)
-        if isinstance(problem.source, Still) and len(series.frames) > 1:
-            notes.append(f"The last snapshot is used, which is at t = {series.times[-1]:g}.")
-        if equation.is_self_advecting and series.layout.components == 1:
+        notes += problem.source.notes
+        warnings += problem.source.warnings
+        if problem.equation.is_self_advecting and series.components == 1:
             notes.append(
-                f"{series.layout.variables[0]!r} is read as the vorticity, and the mean velocity, "
+                f"{series.variables[0]!r} is read as the vorticity, and the mean velocity, "
                 "which it cannot show, as zero."
             )

@@ -16,7 +16,7 @@ from mpirecon.case.schema import (
 from mpirecon.case.stages import increments
 from mpirecon.clock import SLACK
 from mpirecon.errors import BadInput
-from mpirecon.observations.series import Series
+from mpirecon.inputs.series import Series
 from mpirecon.spectral.box import Box
 
 # Default feedback, in units of 1 / (length of the run), so that it suits any unit of time.
@@ -46,58 +46,45 @@ def keep_choices(case: Case, earlier: Mapping[str, object]) -> set[str]:
 
 def fit_to_series(case: Case, series: Series) -> tuple[Box, float]:
     """Check the case against its files and complete it. Returns the box and the first time."""
-    layout, model, source = series.layout, case.model, series.frames[0].path
-    if layout.box.ndim != len(model.grid):
-        raise BadInput(
-            f"model.grid has {len(model.grid)} sizes, but {source} has {layout.box.ndim} space "
-            "axes. Give one size for each."
-        )
-    sides = list(layout.box.sides)
-    if not all(
-        math.isclose(a, b, rel_tol=1e-6) for a, b in zip(model.box or sides, sides, strict=True)
-    ):
-        raise BadInput(
-            f"model.box = {model.box} is not the box of {source}, which is {sides}. Remove "
-            "model.box to use the file's."
-        )
-    model.box = sides
+    source, times = series.first.stored.path, series.times
+    case.model.box = list(series.box.sides)
     _fit_variables(case, series)
-    if case.observations.modes > layout.largest_radius:
+    if case.observations.modes > series.largest_radius:
         raise BadInput(
             f"observations.modes = {case.observations.modes} is more than {source} holds. Lower "
-            f"it to {layout.largest_radius}, or write finer snapshots."
+            f"it to {series.largest_radius}, or write finer snapshots."
         )
 
     if case.method.name == "stationary-sieve":
-        return layout.box, 0.0
-    if len(series.frames) < 2:
+        return series.box, 0.0
+    if len(times) < 2:
         raise BadInput(
             f"{source} holds 1 snapshot, and {case.method.name} needs a time series. Write more, "
             'or for a steady state use method.name = "stationary-sieve".'
         )
-    first, last = series.frames[0].time, series.frames[-1].time
+    first, last = float(times[0]), float(times[-1])
     if case.time.end is None:
         case.time.end = last
     # A solver that sums its steps ends a hair short of the round number that its user knows.
-    if case.time.end > last + SLACK * (last - series.frames[-2].time) + 1e-11 * abs(last):
+    if case.time.end > last + SLACK * (last - times[-2]) + 1e-11 * abs(last):
         raise BadInput(
             f"time.end = {case.time.end!r} is past the data, which end at t = {last:.12g}. Lower "
             "it, or remove it to use all the data."
         )
-    return layout.box, first
+    return series.box, first
 
 
 def _fit_variables(case: Case, series: Series) -> None:
-    layout, is_transport = series.layout, case.model.equation == "transport"
-    if layout.components > (1 if is_transport else 2):
+    is_transport = case.model.equation == "transport"
+    if series.components > (1 if is_transport else 2):
         wanted = "one scalar" if is_transport else "the vorticity, or a velocity in the plane"
         raise BadInput(
-            f"{' and '.join(layout.variables)} in {series.frames[0].path} has "
-            f"{layout.components} components, but {case.model.equation} observes {wanted}. "
+            f"{' and '.join(series.variables)} in {series.first.stored.path} has "
+            f"{series.components} components, but {case.model.equation} observes {wanted}. "
             "Change observations.variable or model.equation."
         )
-    if len(layout.variables) == 1:
-        case.observations.variable, case.observations.variables = layout.variables[0], None
+    if len(series.variables) == 1:
+        case.observations.variable, case.observations.variables = series.variables[0], None
 
 
 def fit_to_twin(case: Case) -> tuple[Box, float]:
@@ -175,7 +162,10 @@ def drop_unused(case: Case) -> list[str]:
         keep(key, tail, ["kind", *TAIL_KEYS[tail.kind], *lent * (is_lent and tail is case.tail)])
     keep("method", case.method, ["name", *METHOD_KEYS[name]])
     if case.observations.file is None:
-        keep("observations", case.observations, ["modes"])
+        keep("observations", case.observations, ["modes", "noise", "seed"])
+        keep("time", case.time, ["end", "step", "unit"])
+    else:
+        keep("observations", case.observations, [k for k, _ in case.observations if k != "seed"])
     return dropped
 
 

@@ -5,16 +5,14 @@ from dataclasses import dataclass
 
 from mpi4py import MPI
 
-from mpirecon.case import defaults
-from mpirecon.case.attachments import Attachments, attached, is_token
+from mpirecon.case import defaults, named_files
+from mpirecon.case.attachments import Attachments
 from mpirecon.case.formulas import Formulas
 from mpirecon.case.schema import Case
 from mpirecon.errors import BadInput
 from mpirecon.formulas.probes import Probe
-from mpirecon.observations.arrays import series_of
-from mpirecon.observations.files import open_series
-from mpirecon.observations.series import Series
-from mpirecon.parallel import agreed, on_root
+from mpirecon.inputs.series import Series
+from mpirecon.parallel import agreed
 from mpirecon.spectral.box import Box
 from mpirecon.spectral.observed import check_radius
 
@@ -26,6 +24,7 @@ class Draft:
     attachments: Attachments
     formulas: Formulas
     series: Series | None
+    velocity: Series | None
     box: Box
     start: float
     end: float
@@ -51,10 +50,11 @@ def draft(
     unused = _choose_source(case, truth_only) + defaults.drop_unused(case)
     chosen = defaults.keep_choices(case, earlier_choices or {})
     formulas = Formulas(case, attachments)
-    series = _open_observations(comm, case, attachments)
+    series = named_files.observations(comm, case, attachments)
     box, start = defaults.fit_to_series(case, series) if series else defaults.fit_to_twin(case)
+    velocity = named_files.velocity(comm, case, box, start, series)
     if case.method.name == "stationary-sieve":
-        _check_steady(case, formulas)
+        _check_steady(case, formulas, velocity)
         unused += defaults.fit_to_stages(case, box)
     end = case.time.end
     if end is None or end <= start:
@@ -64,10 +64,23 @@ def draft(
 
     earliest = (case.velocity and case.velocity.flow) or case.truth
     spin_up = (earliest.spin_up if earliest else None) or 0.0
+    if velocity:
+        named_files.check_velocity_covers(velocity, start - spin_up, end)
     with agreed(comm):
         formulas.probe(Probe(box, start - spin_up, end))
     return Draft(
-        case, truth_only, attachments, formulas, series, box, start, end, spin_up, chosen, unused
+        case,
+        truth_only,
+        attachments,
+        formulas,
+        series,
+        velocity,
+        box,
+        start,
+        end,
+        spin_up,
+        chosen,
+        unused,
     )
 
 
@@ -97,20 +110,10 @@ def _choose_source(case: Case, truth_only: bool) -> list[str]:
     return ["[truth]"]
 
 
-def _open_observations(comm: MPI.Intracomm, case: Case, attachments: Attachments) -> Series | None:
-    files, variable = case.observations.file, case.observations.variable
-    if not files:
-        return None
-    if is_token(files[0]):
-        snapshots = attached("observations.file", files[0], attachments)
-        return series_of(snapshots, len(case.model.grid), case.model.box)
-    variables = case.observations.variables or ([variable] if variable else [])
-    return on_root(comm, lambda: open_series(files, variables))
-
-
-def _check_steady(case: Case, formulas: Formulas) -> None:
+def _check_steady(case: Case, formulas: Formulas, velocity: Series | None) -> None:
     varying = [each.key for each in formulas.of_time if not each.is_steady]
     varying += ["velocity.flow"] * bool(case.velocity and case.velocity.flow)
+    varying += ["velocity.file"] * bool(velocity and len(velocity.times) > 1)
     if varying:
         raise BadInput(
             f"The stationary Sieve needs a steady velocity and source, but {varying[0]} depends on "

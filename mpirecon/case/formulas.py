@@ -21,7 +21,11 @@ class Formulas(dict[str, list[Component]]):
         self.of_time: list[Formula] = []
         for prefix, section in sections(case, Section):
             for name, value in section:
-                if value is None or name not in (*_OF_SPACE, *_OF_TIME):
+                if (
+                    value is None
+                    or isinstance(value, Section)
+                    or name not in (*_OF_SPACE, *_OF_TIME)
+                ):
                     continue
                 key, texts = f"{prefix}.{name}", value if isinstance(value, list) else [value]
                 has_time = name in _OF_TIME or prefix == "velocity"

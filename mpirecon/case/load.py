@@ -15,7 +15,7 @@ from pydantic import ValidationError
 from mpirecon.case.attachments import is_token
 from mpirecon.case.messages import explain
 from mpirecon.case.rules import check_case
-from mpirecon.case.schema import Case, Pattern, Tail, sections
+from mpirecon.case.schema import Case, Pattern, Section, Tail, sections
 from mpirecon.errors import BadInput
 
 LARGEST_FILE = 2**20
@@ -38,12 +38,12 @@ def load_case(path: Path, settings: Sequence[str] = ()) -> Case:
 
 def locate_files(case: Case, folders: Callable[[str], Sequence[Path]]) -> None:
     """Make every path absolute. `folders` says where to look for the file of a key."""
-    if files := case.observations.file:
-        key = "observations.file"
-        case.observations.file = [_locate(key, entry, folders(key)) for entry in files]
-    for key, pattern in sections(case, Pattern):
-        if pattern.file:
-            pattern.file = _locate(f"{key}.file", pattern.file, folders(f"{key}.file"))
+    for prefix, section in sections(case, Section):
+        key, entries = f"{prefix}.file", getattr(section, "file", None)
+        if isinstance(section, Pattern) and section.file:
+            section.file = _locate(key, section.file, folders(key))
+        elif entries:
+            entries[:] = [_locate(key, entry, folders(key)) for entry in entries]
     for key, tail in sections(case, Tail):
         module, _, name = (tail.function or "").rpartition(":")
         script = module if module.endswith(".py") else module.replace(".", "/") + ".py"
@@ -125,5 +125,5 @@ def _locate(key: str, entry: str, folders: Sequence[Path]) -> str:
         if glob.glob(pattern):  # noqa: PTH207
             return pattern
     places = " or ".join(str(folder.resolve() / entry) for folder in reversed(folders))
-    what = "a file, a folder or a glob" if key == "observations.file" else "a file"
+    what = "a file" if "patterns" in key else "a file, a folder or a glob"
     raise BadInput(f"{key}: nothing is found at {places}. Give {what}, relative to the case file.")

@@ -11,6 +11,7 @@ from mpi4py import MPI
 from mpirecon.case.rules import shape_count
 from mpirecon.case.schema import Case, Forcing, Pattern, Tail, sections
 from mpirecon.errors import BadInput
+from mpirecon.interpolation import SAMPLES
 from mpirecon.parallel import agreed
 from mpirecon.spectral.box import Box, kept_shape
 from mpirecon.spectral.decomposition import sheaf_width
@@ -51,6 +52,7 @@ def array_bytes(case: Case, box: Box, cuts: tuple[int, ...]) -> float:
         spectral += 7 if case.method.name == "stationary-sieve" else 0
 
     spectral += 14 if case.velocity and case.velocity.flow else 0
+    spectral += (SAMPLES + 2) * len(shape) if case.velocity and case.velocity.file else 0
 
     # An exchange has two buffers, which share the piece that stays on the rank.
     fields = transform_fields(case)

@@ -6,7 +6,7 @@ from typing import get_args
 
 from pydantic import ValidationError
 
-from mpirecon.case.schema import Case, Section
+from mpirecon.case.schema import TAGS, Case, Section
 from mpirecon.errors import BadInput, suggest
 
 _EXPECTED = {
@@ -24,7 +24,8 @@ _EXPECTED = {
 def explain(invalid: ValidationError) -> BadInput:
     # A mistyped key also makes the right one missing; the mistyped one is the cause.
     error = min(invalid.errors(), key=lambda error: error["type"] != "extra_forbidden")
-    place, kind, value = error["loc"], error["type"], error["input"]
+    place = [part for part in error["loc"] if part not in TAGS]
+    kind, value = error["type"], error["input"]
     key = dotted(place)
     if kind == "extra_forbidden":
         return BadInput(f"Unknown key {key}. {_nearest_key(place)}")

@@ -6,18 +6,21 @@ from pathlib import Path
 
 import numpy as np
 
-from mpirecon.case import schema
+from mpirecon.case import named_files, schema
 from mpirecon.case.attachments import Attachments, attached, is_token
 from mpirecon.case.formulas import Formulas
 from mpirecon.case.rules import degrees
 from mpirecon.case.schema import COEFFICIENT_KEYS, Case
 from mpirecon.equations.equation import Equation
 from mpirecon.equations.navier_stokes import NavierStokes
+from mpirecon.equations.stored_velocity import StoredVelocity
 from mpirecon.equations.transport import Transport
 from mpirecon.equations.velocity import GivenVelocity, Velocity
 from mpirecon.errors import BadInput
 from mpirecon.formulas.formula import Formula
 from mpirecon.formulas.sampler import SampledField
+from mpirecon.inputs.fourier import spectra
+from mpirecon.inputs.series import Series
 from mpirecon.jit import Complex
 from mpirecon.methods.method import Method
 from mpirecon.methods.nudging import Nudging
@@ -26,7 +29,6 @@ from mpirecon.methods.sieve import LockstepSieve, SievePass
 from mpirecon.methods.stationary import StationarySieve
 from mpirecon.observations.flow import Flow
 from mpirecon.observations.forces import Band, Force, FormulaForce, PatternForce, RandomForce
-from mpirecon.observations.maps import Map
 from mpirecon.observations.steady import SteadyTwin
 from mpirecon.observations.twin import Twin
 from mpirecon.parallel import agreed
@@ -54,15 +56,21 @@ class Parts:
         self._velocity: Velocity | None = None
         self._shapes: dict[str, Shapes] = {}
         self.notes: list[str] = []
+        self.paths: set[Path] = set()  # of the files that it has read
         # A number for each thing that the case names but does not hold, to notice its change.
         self.probes: dict[str, float] = {}
 
-    def equation(self, start: float, end: float) -> Equation:
+    def equation(self, stored: Series | None, start: float, end: float) -> Equation:
         velocity = self._case.velocity
         if velocity and velocity.flow:
             equation = NavierStokes(self._transform, velocity.flow.viscosity, velocity.flow.drag)
             force = self._force("velocity.flow", velocity.flow, equation)
             self._velocity = Flow(equation, self._field("velocity.flow.initial", equation), force)
+        elif velocity and stored:
+            factors, tapered = velocity.factor or [1.0], velocity.taper or []
+            self._velocity = StoredVelocity(stored, self._transform, factors, tapered, start)
+            self.paths |= stored.paths
+            self.probes["velocity.file"] = self._velocity.signature
         elif velocity:
             components = self._formulas["velocity.formula"]
             self._velocity = GivenVelocity(components, self._transform, start, end)
@@ -112,9 +120,23 @@ class Parts:
         return Transport(self._transform, diffusivity, decay, self._velocity)
 
     def _field(self, key: str, equation: Equation) -> Complex:
+        if stored := dict(schema.sections(self._case, schema.StoredField)).get(key):
+            return self._stored(key, stored, equation)
         field = self._grid.spectral()
         equation.analyse(SampledField(self._formulas[key], self._grid, start=0.0).values, field)
         return field
+
+    def _stored(
+        self, key: str, keys: schema.StoredField | schema.Pattern, equation: Equation
+    ) -> Complex:
+        grid = self._grid
+        series = named_files.one_field(grid.comm, key, keys, grid.box, equation.is_self_advecting)
+        factors = equation.input_factors(grid.k, series.components)
+        field = sum(f * modes for f, modes in zip(factors, spectra(series, 0, grid), strict=True))
+        self.notes += [note for note in series.notes + series.doubts if note not in self.notes]
+        self.paths |= series.paths
+        self._note_probe(f"{key}.file", np.asarray(field))
+        return np.asarray(field)
 
     def _force(self, key: str, keys: schema.Forcing, equation: Equation) -> Force:
         if keys.amplitudes:
@@ -206,20 +228,14 @@ class Parts:
             return legendre_basis([pattern.region], [0] * self._grid.ndim)[0]
         if pattern.formula:
             return partial(self._field, f"{key}.formula", equation)
-        return partial(self._whole_shape, key, pattern, equation)
-
-    def _whole_shape(self, key: str, pattern: schema.Pattern, equation: Equation) -> Complex:
-        grid = self._grid
         if pattern.center and pattern.radius:
-            self._check_extent(key, [2 * pattern.radius] * grid.ndim)
-            field = Ball(tuple(pattern.center), pattern.radius).coefficients(grid)
-        else:
-            stored = Map(key, Path(pattern.file or ""), pattern.variable, pattern.axes)
-            with agreed(grid.comm):
-                field = stored.coefficients(grid)
-            self.notes += [note for note in stored.notes if note not in self.notes]
-            self._note_probe(f"{key}.file", field)
-        return np.asarray(field * equation.input_factors(grid.k, components=1)[0])
+            self._check_extent(key, [2 * pattern.radius] * self._grid.ndim)
+            return partial(self._ball, Ball(tuple(pattern.center), pattern.radius), equation)
+        return partial(self._stored, key, pattern, equation)
+
+    def _ball(self, ball: Ball, equation: Equation) -> Complex:
+        (factor,) = equation.input_factors(self._grid.k, components=1)
+        return np.asarray(ball.coefficients(self._grid) * factor)
 
     def _check_extent(self, key: str, extents: Sequence[float]) -> None:
         sides = self._grid.box.sides

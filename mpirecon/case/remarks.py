@@ -1,7 +1,10 @@
 """Doubts about a case that are no reason to refuse it."""
 
+import math
+
 from mpirecon.case.formulas import Formulas
 from mpirecon.equations.equation import Equation
+from mpirecon.equations.stored_velocity import Changes
 from mpirecon.equations.transport import Transport
 from mpirecon.equations.velocity import GivenVelocity
 from mpirecon.formulas.resolution import unresolved_share
@@ -10,6 +13,8 @@ from mpirecon.formulas.resolution import unresolved_share
 # model, and goes straight into the estimate.
 _VELOCITY_LOSS = 1e-4
 _FIELD_LOSS = 1e-2
+# The share by which a velocity from a file may change. Half suggests that it was misread.
+_STORED_LOSS, _MISREAD = 1e-2, 0.5
 
 
 def resolution_warnings(
@@ -29,3 +34,23 @@ def resolution_warnings(
         for key, share, limit in losses
         if share > limit
     ]
+
+
+def velocity_remarks(changes: Changes, is_twin: bool) -> tuple[str, list[str]]:
+    """A note, and warnings. A twin's truth has the changed velocity too, so it does no harm."""
+    note = (
+        f"The taper changes the velocity by {changes.taper:.2%} of its rms, the grid by "
+        f"{changes.grid:.2%}, and removing its divergence by {changes.divergence:.2%}."
+    )
+    limit = math.inf if is_twin else _STORED_LOSS
+    doubts = {
+        f"The velocity is not divergence-free: {changes.divergence:.0%} of it is removed. Check "
+        "the order of velocity.variables, and velocity.factor if the axes differ in units.": (
+            changes.divergence > min(limit, _MISREAD)
+        ),
+        f"The grid does not resolve velocity.file: it loses {changes.grid:.0%} of it. Refine "
+        "model.grid.": changes.grid > limit,
+        "The velocity's snapshots are too far apart: its neighbours miss one that is left out by "
+        f"{changes.left_out:.0%}. Write them more often.": changes.left_out > 5 * limit,
+    }
+    return note, [text for text, is_due in doubts.items() if is_due]

@@ -15,6 +15,7 @@ from mpirecon.case.schema import (
     Section,
     Tail,
     Truth,
+    Velocity,
     sections,
 )
 from mpirecon.errors import BadInput
@@ -34,6 +35,8 @@ _PATTERN_FORMS = ({"center", "width"}, {"center", "radius"}, {"region"}, {"formu
 def check_case(case: Case) -> None:
     _check_model(case)
     _check_observations(case)
+    for key, section in sections(case, Section):
+        _check_variables(key, section)
     for key, tail in sections(case, Tail):
         _check_tail(case, key, tail)
     for key, pattern in sections(case, Pattern):
@@ -74,23 +77,41 @@ def _check_model(case: Case) -> None:
     if model.equation == "transport":
         if case.velocity is None:
             raise BadInput("Transport needs a flow. Add [velocity], with a formula for each axis.")
-        _check_per_axis(case, "velocity.formula", case.velocity.formula)
-        if (case.velocity.formula is None) == (case.velocity.flow is None):
-            raise BadInput("[velocity] needs either a formula or [velocity.flow], and not both.")
-        if case.velocity.flow and len(model.grid) != 2:
-            raise BadInput("[velocity.flow] is solved in 2D only. Give velocity.formula instead.")
+        _check_velocity(case, case.velocity)
     elif len(model.grid) != 2:
         raise BadInput("navier-stokes is solved in 2D only. Give model.grid two sizes.")
     elif case.velocity is not None:
         raise BadInput("navier-stokes computes its own velocity. Remove [velocity].")
 
 
+def _check_velocity(case: Case, velocity: Velocity) -> None:
+    _check_per_axis(case, "velocity.formula", velocity.formula)
+    if sum(way is not None for way in (velocity.formula, velocity.file, velocity.flow)) != 1:
+        raise BadInput(
+            "[velocity] needs either a formula, a file or [velocity.flow], and only one."
+        )
+    if velocity.flow and len(case.model.grid) != 2:
+        raise BadInput("[velocity.flow] is solved in 2D only. Give velocity.formula instead.")
+    given = {key for key, value in velocity if value is not None} - {"formula", "flow"}
+    if given and not velocity.file:
+        raise BadInput(f"velocity.{min(given)} is for a velocity.file only. Remove it.")
+    if "z" in (velocity.taper or []) and len(case.model.grid) == 2:
+        raise BadInput('velocity.taper has "z", but model.grid has two axes. Name "x" or "y".')
+    if len(velocity.factor or []) > 1:
+        _check_per_axis(case, "velocity.factor", velocity.factor)
+
+
+def _check_variables(key: str, section: Section) -> None:
+    variables = getattr(section, "variables", None) or []
+    if variables and getattr(section, "variable", None):
+        raise BadInput(f"Give {key}.variable or {key}.variables, not both.")
+    if len(set(variables)) < len(variables):
+        raise BadInput(f"{key}.variables names one variable twice. List u, then v.")
+
+
 def _check_observations(case: Case) -> None:
     observations = case.observations
-    if observations.variable and observations.variables:
-        raise BadInput("Give observations.variable or observations.variables, not both.")
-    if observations.variables and len(set(observations.variables)) < len(observations.variables):
-        raise BadInput("observations.variables names one variable twice. List u, then v.")
+    _check_per_axis(case, "observations.origin", observations.origin)
     if observations.file is None and case.truth is None:
         raise BadInput(
             "There is nothing to observe. Set observations.file, or add [truth] for a twin "
@@ -130,7 +151,6 @@ def _check_pattern(case: Case, key: str, pattern: Pattern) -> None:
             "file, and only one of these."
         )
     _check_per_axis(case, f"{key}.center", pattern.center)
-    _check_per_axis(case, f"{key}.axes", pattern.axes)
     if pattern.region:
         _check_region(case, f"{key}.region", pattern.region)
     is_vector = case.model.equation == "navier-stokes" or key.startswith("velocity")

@@ -3,7 +3,15 @@
 from collections.abc import Iterator
 from typing import Annotated, Literal, TypeVar
 
-from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Discriminator,
+    Field,
+    Tag,
+)
 
 from mpirecon.durations import seconds_in
 
@@ -74,6 +82,11 @@ _PAIR = Field(min_length=2, max_length=2)
 
 Formulas = Annotated[list[FormulaText], *_ONE_OR_MORE]
 Region = Annotated[list[Annotated[list[Number], _PAIR]], _PER_AXIS]
+Files = Annotated[list[Text], *_ONE_OR_MORE]
+Seed = Annotated[int, Field(ge=0, lt=2**63), BeforeValidator(_whole)]
+Axes = Annotated[
+    list[Annotated[Literal["t", "component", "x", "y", "z"], _NAME]], Field(min_length=2)
+]
 Degree = Annotated[int, Field(ge=0, le=MOST_DEGREE), BeforeValidator(_whole)]
 
 
@@ -93,9 +106,30 @@ class Model(Section):
 
 class Observations(Section):
     modes: Count
-    file: Annotated[list[Text], *_ONE_OR_MORE] | None = None
+    file: Files | None = None
     variable: Text | None = None
     variables: Annotated[list[Text], Field(min_length=1, max_length=2)] | None = None
+    axes: Axes | None = None
+    interval: Positive | None = None
+    origin: Annotated[list[Number], _PER_AXIS] | None = None
+    noise: Annotated[float, Field(ge=0, le=1)] | None = None
+    seed: Seed | None = None
+
+
+class StoredField(Section):
+    file: Files
+    variable: Text | None = None
+    variables: Annotated[list[Text], Field(min_length=1, max_length=2)] | None = None
+    axes: Axes | None = None
+    time: Number | None = None
+
+
+# These tags turn up in the place of an error, and are not keys.
+TAGS = ("<formula>", "<file>")
+State = Annotated[
+    Annotated[FormulaText, Tag(TAGS[0])] | Annotated[StoredField, Tag(TAGS[1])],
+    Discriminator(lambda value: TAGS[isinstance(value, dict | StoredField)]),
+]
 
 
 class Pattern(Section):
@@ -106,7 +140,7 @@ class Pattern(Section):
     formula: Formulas | None = None
     file: Text | None = None
     variable: Text | None = None
-    axes: Annotated[list[Annotated[Literal["x", "y", "z"], _NAME]], _PER_AXIS] | None = None
+    axes: Axes | None = None
 
 
 Patterns = Annotated[list[Pattern], Field(min_length=1, max_length=MOST_PATTERNS)]
@@ -128,7 +162,7 @@ class Tail(Section):
 class Random(Section):
     band: Annotated[list[NonNegative], _PAIR]
     rms: Positive = 1.0
-    seed: Annotated[int, Field(ge=0, lt=2**63), BeforeValidator(_whole)] = 0
+    seed: Seed = 0
     amplitude: FormulaText = "1"
 
 
@@ -143,7 +177,7 @@ class Forcing(Section):
 
 
 class Truth(Forcing):
-    initial: FormulaText = "0"
+    initial: State = "0"
     spin_up: NonNegative | None = None
     diffusivity: NonNegative | None = None
     decay: NonNegative | None = None
@@ -154,17 +188,25 @@ class Truth(Forcing):
 class Flow(Forcing):
     viscosity: NonNegative
     drag: NonNegative = 0.0
-    initial: FormulaText = "0"
+    initial: State = "0"
     spin_up: NonNegative | None = None
 
 
 class Guess(Forcing):
-    state: FormulaText | None = None
+    state: State | None = None
 
 
 class Velocity(Section):
     formula: Annotated[list[FormulaText], _PER_AXIS] | None = None
     flow: Flow | None = None
+    file: Files | None = None
+    variables: Annotated[list[Text], *_ONE_OR_MORE] | None = None
+    axes: Axes | None = None
+    interval: Positive | None = None
+    taper: (
+        Annotated[list[Annotated[Literal["x", "y", "z"], _NAME]], BeforeValidator(_as_list)] | None
+    ) = None
+    factor: Annotated[list[Number], *_ONE_OR_MORE] | None = None
 
 
 MethodName = Literal["nudging", "sieve", "stationary-sieve", "one-pass-sieve"]
@@ -181,8 +223,10 @@ class Method(Section):
 
 
 class Time(Section):
+    start: Number | None = None
     end: Number | None = None
     step: Positive | None = None
+    unit: Annotated[Literal["seconds", "minutes", "hours", "days"], _NAME] | None = None
 
 
 class Output(Section):

@@ -65,9 +65,18 @@ class StepLimits:
         ]
         if isinstance(self._source, Record) and not isinstance(self._source, Still):
             rates.append(1 / float(np.median(np.diff(self._source.times))))
+        if isinstance(self._equation, Transport):
+            rates.append(1 / self._equation.velocity.interval)
         step = _round_down(1 / self._equation.grid.largest(max(rates)))
         interval = self._case.output.snapshot_every
         return interval / math.ceil(interval / step - 1e-9) if interval else step
+
+    def observed_frequency(self, formulas: Sequence[Formula]) -> float:
+        """About the highest frequency at which the observed modes change."""
+        grid, modes = self._equation.grid, self._source.modes
+        share = max(np.abs(k).max() / most for k, most in zip(modes.k, grid.largest_k, strict=True))
+        frequency = Probe(grid.box, self._start, self._end).frequency(formulas)
+        return grid.largest(max(share * self.advection, frequency, 20 / (self._end - self._start)))
 
     def complaint(self, step: float, with_feedback: bool) -> str | None:
         """Why a step that the user gave is likely to be unstable, if it is."""
@@ -95,8 +104,6 @@ class StepLimits:
         equation, source = self._equation, self._source
         if isinstance(source, Twin):
             return max(equation.crossing_rate(source.state, t) for t in self._times)
-        # A tracer does not affect the rate, but reading it anyway refuses a file full of NaN
-        # before the output folder is touched.
         state, rates = equation.grid.spectral(), []
         for t in self._times:
             number = -1 if isinstance(source, Still) else int(source.times.searchsorted(t))

@@ -20,7 +20,7 @@ from mpirecon.jit import Complex
 from mpirecon.methods.one_pass import OnePassSieve
 from mpirecon.observations.twin import Twin
 from mpirecon.spectral.decomposition import process_grid
-from mpirecon.spectral.observed import reach
+from mpirecon.spectral.observed import reach, real_count
 from mpirecon.tails.lipschitz import lipschitz, norm_weights
 
 # A larger case is measured on a coarser grid, so that a login node can check it in seconds.
@@ -53,7 +53,7 @@ def survey(
             "case": _with_grid(problem.case, list(shape)).model_dump(exclude_none=True),
             "grid": list(shape),
             "measured_on": small.case.model.grid,
-            "observed_modes": int(np.where(problem.modes.indices[-1] == 0, 1, 2).sum()),
+            "observed_modes": real_count(plan.box, problem.modes.radius),
             "process_grid": list(cuts),
             "bytes_per_rank": PROCESS_BYTES + array_bytes(plan.case, plan.box, cuts),
             "modelled_step": cost_of_a_step(plan.case, plan.box, cuts)._asdict(),

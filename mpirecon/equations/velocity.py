@@ -21,6 +21,8 @@ _ROUND_OFF = 1e-12
 
 
 class Velocity(ABC):
+    interval = math.inf  # between its snapshots, if it has any
+
     def __init__(self, grid: Grid) -> None:
         self._grid = grid
         self._largest_k = np.array(grid.largest_k)

@@ -14,12 +14,26 @@ class Observation(NamedTuple):
     rate: Complex | None
 
 
+class Uncertainty(NamedTuple):
+    """What noise does to the observation at one time."""
+
+    level: float  # its rms over that of the field
+    sample: Complex  # a typical draw of it, in one snapshot
+    interval: float  # between snapshots
+    # The errors in y and in ∂t y, in units of `sample`.
+    of_value: float
+    of_rate: float
+
+
 class Source(Protocol):
     # What has to be stepped along with the estimator: a twin's truth, or nothing.
     unknowns: list[Unknown]
 
     def observe(self, t: float, with_rate: bool) -> Observation:
         """The observation between two steps."""
+
+    def uncertainty(self, t: float) -> Uncertainty | None:
+        """None for clean data."""
 
     def observe_stage(
         self, t: float, with_rate: bool, values: Sequence[Complex], out: Sequence[Complex]

@@ -6,7 +6,8 @@ from mpirecon.equations.equation import Equation
 from mpirecon.jit import Complex
 from mpirecon.observations.forced import ForcedRun
 from mpirecon.observations.forces import Force
-from mpirecon.observations.source import Observation
+from mpirecon.observations.noise import AddedNoise
+from mpirecon.observations.source import Observation, Uncertainty
 from mpirecon.spectral.observed import ObservedModes
 
 
@@ -22,6 +23,7 @@ class Twin(ForcedRun):
     ) -> None:
         super().__init__(equation, initial, force)
         self.modes = modes
+        self.noise: AddedNoise | None = None
         self._observed_linear = modes.gather(equation.linear).real
 
     def prepare(self) -> None:
@@ -29,7 +31,7 @@ class Twin(ForcedRun):
 
     def observe(self, t: float, with_rate: bool) -> Observation:
         if not with_rate:
-            return Observation(self.modes.gather(self.state), None)
+            return self._seen(t, self.modes.gather(self.state), None)
         return self.observe_stage(t, True, [self.state], [self.unknowns[0].spare[0]])
 
     def observe_stage(
@@ -38,4 +40,13 @@ class Twin(ForcedRun):
         self.rates(t, values, out)
         y = self.modes.gather(values[0])
         rate = self._observed_linear * y + self.modes.gather(out[0]) if with_rate else None
-        return Observation(y, rate)
+        return self._seen(t, y, rate)
+
+    def uncertainty(self, t: float) -> Uncertainty | None:
+        return self.noise.uncertainty(t, self.modes.gather(self.state)) if self.noise else None
+
+    def _seen(self, t: float, y: Complex, rate: Complex | None) -> Observation:
+        if self.noise is None:
+            return Observation(y, rate)
+        in_y, in_rate = self.noise.smoothed(t, y)
+        return Observation(y + in_y, None if rate is None else rate + in_rate)

@@ -5,6 +5,7 @@ from collections.abc import Mapping
 
 from mpirecon import __version__
 from mpirecon.case.build import Problem
+from mpirecon.equations.stored_velocity import StoredVelocity
 from mpirecon.parallel import on_root
 from mpirecon.run.course import Course
 from mpirecon.run.experiment import Experiment
@@ -80,6 +81,7 @@ def _summarise(
     status: str, course: Course, experiment: Experiment, extra: Mapping[str, object]
 ) -> None:
     problem, loop, grid = experiment.problem, course.loop, experiment.problem.equation.grid
+    noise, velocity = problem.source.uncertainty(loop.time), problem.velocity
     summary = {
         "format_version": FORMAT_VERSION,
         "status": status,
@@ -90,7 +92,10 @@ def _summarise(
         "process_grid": grid.cuts,
         "seconds_per_step": loop.stepping_seconds / max(1, loop.timed_steps),
         **extra,
+        **({"noise": noise.level} if noise else {}),
         "warnings": problem.warnings,
     }
+    if isinstance(velocity, StoredVelocity):
+        summary["velocity_changes"] = velocity.changes._asdict()
     text = json.dumps(summary, indent=2) + "\n"
     on_root(grid.comm, lambda: write_text(experiment.folder.summary, text))

@@ -118,7 +118,8 @@ class _Run:
     @contextmanager
     def _locked(self, problem: Problem, fresh: bool) -> Iterator[Lock | None]:
         locks: list[Lock] = []
-        on_root(self._comm, lambda: locks.append(self._folder.lock(problem.inputs, fresh)))
+        inputs = problem.inputs | problem.other_inputs
+        on_root(self._comm, lambda: locks.append(self._folder.lock(inputs, fresh)))
         try:
             yield locks[0] if locks else None
         finally:

@@ -7,6 +7,8 @@ import numpy as np
 from mpirecon.case.build import Problem
 from mpirecon.jit import Complex, Real
 from mpirecon.observations.twin import Twin
+from mpirecon.run.average import Average
+from mpirecon.run.noise_floor import NoiseFloor
 from mpirecon.spectral.edge import Edge
 
 Row = dict[str, float | Real]
@@ -14,6 +16,8 @@ Row = dict[str, float | Real]
 # A force under this share of what diffusion and decay do to y counts as none. Relative measures
 # would otherwise never settle where the truth is that there is no force.
 _NO_FORCE = 1e-3
+# An average that is further than this many noise floors from the last l has not settled.
+_WITHIN_NOISE = 2
 
 
 class Gauge:
@@ -30,6 +34,9 @@ class Gauge:
         self._weights = self._modes.gather(equation.force_weights).real
         self._observed_linear = self._modes.gather(equation.linear).real
         self._edge = Edge(grid)
+        self._floor = NoiseFloor(problem, self.norm)
+        is_noisy = self._source.uncertainty(problem.clock.start) is not None
+        self.average = Average(problem) if is_noisy and problem.case.method.rates else None
         # The estimate at the last time measured, until the next step.
         self._difference, self.state, self.force = problem.method.unknowns[0].spare
         self.l = self._modes.zeros()
@@ -40,6 +47,11 @@ class Gauge:
         method, equation = self._method, self._equation
         seen = self._source.observe(t, method.needs_rate)
         self.l[:] = l = method.observed_force(t, seen)
+        noise = self._floor.at(t, seen.y, self.state, self.force)
+        if is_final and noise and self.average:
+            mean, duration = self.average.settled()
+            if self.norm(mean - l) <= _WITHIN_NOISE * noise.force:
+                l, noise = mean, noise.averaged_over(duration)
         self._tail.memory[:] = method.tail.memory
         fit = self._tail.explain(l, self.force, is_final)
         self._modes.combine(seen.y, method.psi, out=self.state)
@@ -58,6 +70,11 @@ class Gauge:
             row["unexplained"] = fit.unexplained / self.scale
         if fit.amplitudes is not None:
             row["amplitudes"] = fit.amplitudes
+        if fit.standard_errors is not None:
+            row["amplitude_errors"] = fit.standard_errors
+        if noise:
+            row["force_noise"] = noise.force / self.scale
+            row["feedback_noise"] = noise.feedback / self.scale
         if method.stage is not None:
             row["latest_stage"] = float(method.stage)
         if isinstance(truth := self._source, Twin):

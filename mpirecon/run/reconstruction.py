@@ -83,11 +83,16 @@ class Reconstruction(Experiment):
         if index == 0:
             self._method.start(t, self._y(t))
         self._method.reach(t)
+        if index >= 0 and self._gauge.average:
+            self._gauge.average.add(self._method.vectors["l"])
         if (index == clock.steps or clock.is_due(index, interval)) and self.reports_on(index):
-            for name, value in self._row(t).items():
+            row = self._row(t)
+            for name in self._history.keys() - row.keys():  # data that looked noisy at first
+                del self._history[name]
+            for name, value in row.items():
                 rows = self._history[name]
                 # A checkpoint of an earlier release may lack this column.
-                rows += [*[np.nan] * (len(self._history["time"]) - 1 - len(rows)), value]
+                rows += [*[np.nan * value] * (len(self._history["time"]) - 1 - len(rows)), value]
             self._drift.note(t, self._gauge.l)
 
     def write_snapshot(self, number: int, t: float) -> None:
@@ -117,7 +122,9 @@ class Reconstruction(Experiment):
         if isinstance(self._source, Still):
             _, rate = self._source.observe(0.0, with_rate=True)
             assert rate is not None
-            unsteadiness = self._gauge.norm(rate) / self._gauge.scale
+            noise = self._source.uncertainty(0.0)
+            floor = 2 * noise.of_rate * self._gauge.norm(noise.sample) if noise else 0.0
+            unsteadiness = (self._gauge.norm(rate) - floor) / self._gauge.scale
         return verdict(self.problem.case, self._grid.box, history, unsteadiness)
 
     @property
@@ -127,6 +134,7 @@ class Reconstruction(Experiment):
     def arrays(self) -> dict[str, ArrayLike]:
         history = {_HISTORY + name: np.array(rows) for name, rows in self._history.items()}
         own = {"largest_observed": self._largest_observed, **self._drift.arrays()}
+        own |= self._gauge.average.arrays() if self._gauge.average else {}
         return {**super().arrays(), **self._method.vectors, **history, **own}  # type: ignore[dict-item]
 
     def begin(self, position: Position) -> None:
@@ -138,6 +146,8 @@ class Reconstruction(Experiment):
             vector[:] = arrays[name]
         self._largest_observed = float(arrays["largest_observed"])
         self._drift.restore(arrays)
+        if self._gauge.average:
+            self._gauge.average.restore(arrays)
         self._history.clear()
         for name, rows in arrays.items():
             if name.startswith(_HISTORY):

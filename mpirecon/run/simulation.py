@@ -7,13 +7,13 @@ import numpy as np
 
 from mpirecon.case.build import Problem
 from mpirecon.jit import Complex
-from mpirecon.observations.native import write_observations
 from mpirecon.observations.twin import Twin
 from mpirecon.parallel import on_root
 from mpirecon.run.experiment import Experiment
 from mpirecon.run.folder import Folder
 from mpirecon.run.position import Position
 from mpirecon.stepping import Unknown
+from mpirecon.storage.observations import write_observations
 from mpirecon.storage.tape import Mark, Tape
 
 
@@ -42,6 +42,8 @@ class Simulation(Experiment):
         super().arrive(index)
         if index >= 0 and self._is_observed(index):
             y = self.problem.modes.gather(self._truth.state)
+            if noise := self._truth.noise:
+                y += noise.in_snapshot(index, y)
             self._tape.append(self.problem.clock.time(index), y)
 
     def write_snapshot(self, number: int, t: float) -> None:

@@ -16,12 +16,18 @@ TOLERANCE = 5e-3
 EDGE_TOLERANCE = 4e-3
 # A run is short if it lasts fewer of the feedback's, or of the unobserved modes', decay times.
 _FEEDBACK_TIMES, _DIFFUSION_TIMES = 10, 4
+# Noise that leaves the force this uncertain is worth a warning of its own.
+NOISE_TOLERANCE = 0.02
+# What noise alone puts into each measure. Up to _MARGIN times that is no evidence of anything.
+_FLOORS = {"unexplained": "force_noise", "feedback": "feedback_noise"}
+_MARGIN = 1.5
 
 
 def verdict(case: Case, box: Box, history: Mapping[str, Real], unsteadiness: float) -> list[str]:
     """`unsteadiness` is ‖∂t y‖ / ‖l‖ of data that are taken to be steady."""
     evidence = _Evidence(case, box, history)
     doubts = [evidence.on_nudging() if case.method.rates else evidence.on_sieve()]
+    doubts.append(evidence.on_noise())
     if unsteadiness > TOLERANCE:
         doubts.append(
             "The state is not steady, though the stationary Sieve assumes so: its change between "
@@ -49,8 +55,8 @@ class _Evidence:
         feedback, unexplained = self.recent("feedback"), self.recent("unexplained")
         # With one row in the last tenth, its change is an average over too much of the run.
         is_sampled = (self._share >= 0.9).sum() > 1
-        change = self._rms("force_change", self._share == 1) * is_sampled
-        moving = max(feedback, change * self._span / 10)
+        change = self._rms("force_change", self._share == 1) * is_sampled * self._span / 10
+        moving = max(feedback, change - 2 * self.recent("force_noise"))
         if moving <= TOLERANCE:
             return self._on_tail("Raise time.end.")
         is_short = self._is_short or self._span * slowest < _FEEDBACK_TIMES
@@ -77,6 +83,26 @@ class _Evidence:
             return _unsettled(cause, "Raise time.end, or compare with a run from another [guess].")
         return self._on_tail(advice)
 
+    def on_noise(self) -> str | None:
+        last = self._rms("force_noise", self._share == 1)
+        if last <= TOLERANCE:
+            return None
+        noise = self._history["force_noise"]
+        usual = float(np.nanmedian(noise[self._share >= 0.5]))
+        if last > 2 * usual:
+            sound = self._history["time"][noise <= 2 * usual][-1]
+            return (
+                f"The end is less certain: noise leaves the last force uncertain by about "
+                f"{last:.0%}, against {usual:.1%} before, since no data follow it. Trust the "
+                f"history up to t = {sound:g}, or set time.end to that."
+            )
+        if last <= NOISE_TOLERANCE:
+            return None
+        return (
+            f"The data are noisy, or too far apart to follow: the force is uncertain by about "
+            f"{last:.0%}. Use more snapshots, or for a steady force Nudging over a longer time."
+        )
+
     def recent(self, name: str) -> float:
         """Over the last tenth of the run, and only within the last stage."""
         stages = self._history.get("latest_stage")
@@ -86,7 +112,10 @@ class _Evidence:
         return self._rms(name, self._share >= max(0.9, (1 + since) / 2))
 
     def _on_tail(self, advice: str) -> str | None:
-        if (unexplained := self.recent("unexplained")) <= TOLERANCE:
+        unexplained = self.recent("unexplained")
+        if self._case.method.rates and "force_noise" in self._history:  # the average shows more
+            unexplained = max(unexplained, self._rms("unexplained", self._share == 1))
+        if unexplained <= TOLERANCE:
             return None
         if self._is_falling("unexplained") or self._is_short:
             cause = f"the tail cannot yet explain {unexplained:.1%} of the observed force"
@@ -111,7 +140,8 @@ class _Evidence:
     def _rms(self, name: str, rows: np.ndarray) -> float:
         values = self._history[name][rows] if name in self._history else np.empty(0)
         values = values[~np.isnan(values)]
-        return float(np.sqrt(np.mean(values**2))) if len(values) else 0.0
+        floor = _MARGIN * self._rms(_FLOORS[name], rows) if name in _FLOORS else 0.0
+        return math.sqrt(max(0, np.mean(values**2) - floor**2)) if len(values) else 0.0
 
 
 def _unsettled(cause: str, advice: str) -> str:

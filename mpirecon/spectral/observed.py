@@ -44,6 +44,12 @@ def approximate_count(box: Box, radius: int) -> float:
     return half_ball * math.prod(k + 0.5 for k in reach(box, radius))
 
 
+def real_count(box: Box, radius: int) -> int:
+    """How many real numbers the modes with |k| ≤ radius hold."""
+    cube = np.ix_(*(np.arange(-k, k + 1) for k in reach(box, radius)))
+    return int(is_within(box, cube, radius).sum())
+
+
 def check_radius(key: str, radius: int, shape: tuple[int, ...], box: Box) -> None:
     """Refuse an N that the grid does not hold, or that every rank could not."""
     most = largest_radius(box, tuple(cutoff(size) for size in shape))

@@ -16,6 +16,7 @@ class Fit(NamedTuple):
     unexplained: float | None
     amplitudes: Real | None = None
     centers: Real | None = None
+    standard_errors: Real | None = None  # of the amplitudes
 
 
 class Tail:

@@ -58,7 +58,7 @@ def main():
     print(f"Most memory in one rank's arrays: {int((out / 'peak').read_text()) / 1e6:.0f} MB")
     print(f"Counted, a step of the busiest rank: {sent / 1e6:.1f} MB in {messages:.0f} messages")
     for model_size, ranks in [(size, 16), (2048, 4096)]:
-        survey = mpirecon.check(twin(model_size), ranks=ranks)
+        survey = mpirecon.check(twin(model_size), ranks=ranks, quiet=True)
         cost = survey["modelled_step"]
         print(
             f"Model of {model_size}^3 on {ranks} ranks: {cost['bytes_sent'] / 1e6:.1f} MB in "

@@ -1,0 +1,1 @@
+"""Users' files, of any format, as series of fields on a periodic box."""

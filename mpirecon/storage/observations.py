@@ -1,0 +1,37 @@
+"""observations.h5, in which `simulate` stores the observed modes."""
+
+from collections.abc import Iterable
+from pathlib import Path
+
+import h5py
+import numpy as np
+
+from mpirecon.equations.equation import Equation
+from mpirecon.jit import Complex, Real
+from mpirecon.spectral.box import AXES
+from mpirecon.spectral.observed import ObservedModes
+from mpirecon.storage.files import aside, publish, writing
+from mpirecon.storage.layout import Variable, create_file
+
+
+def write_observations(
+    path: Path, equation: Equation, modes: ObservedModes, times: Real, vectors: Iterable[Complex]
+) -> None:
+    """Store y at these times, as a field on the coarsest even grid that holds it. For one rank."""
+    name, factors = equation.observable(modes.k)
+    box, shape = modes.grid.box, tuple(2 * k + 2 for k in modes.reach)
+    axes = {AXES[a]: box.points(a, size) for a, size in enumerate(shape)}
+    coordinates = {"time": times, **({"component": np.arange(2)} if factors[1:] else {}), **axes}
+    attributes = {"content": "observations", "modes": modes.radius}
+    spectrum = np.zeros((*shape[:-1], shape[-1] // 2 + 1), np.complex128)
+    with writing(path):
+        create_file(aside(path), box, coordinates, {name: Variable((*coordinates,))}, attributes)
+        with h5py.File(aside(path), "r+", locking=False) as file:
+            dataset = file[name]
+            for row, y in zip(range(len(times)), vectors, strict=True):
+                components = []
+                for factor in factors:
+                    spectrum[modes.indices] = factor.ravel() * y
+                    components.append(np.fft.irfftn(spectrum, shape, range(len(shape)), "forward"))
+                dataset[row] = np.reshape(components, dataset.shape[1:])
+    publish(path)

@@ -1,0 +1,76 @@
+"""Forces recovered from what Dedalus and fluidsim wrote."""
+
+import numpy as np
+import pytest
+from helpers import DATA, error, read, run, summary
+
+REQUIRED = {"plumes-steady": 1e-5, "plumes-varying": 1e-5, "plumes-3d": 1e-5, "turbulence": 1e-4}
+
+
+@pytest.mark.parametrize("ranks", [1, 4])
+@pytest.mark.parametrize("name", REQUIRED)
+def test_the_whole_force_is_recovered(name, ranks):
+    result, truth = run(DATA / name / "case.toml", ranks=ranks), read(DATA / name / "truth.h5")
+    assert error(result["force"], truth["force"]) < REQUIRED[name]
+    if "amplitudes" in truth:
+        assert error(result["amplitudes"][-1], truth["amplitudes"]) < REQUIRED[name]
+    else:
+        assert error(result["force_curl"], truth["force_curl"]) < REQUIRED[name]
+    assert summary()["ranks"] == ranks
+    assert summary()["warnings"] == []
+
+
+@pytest.mark.parametrize(
+    ("name", "settings"), [("one-snapshot", []), ("plumes-varying", ["method.name=one-pass-sieve"])]
+)
+def test_the_other_sieves(name, settings):
+    result = run(DATA / name / "case.toml", *settings, ranks=2)
+    assert error(result["force"], read(DATA / name / "truth.h5")["force"]) < 1e-5
+    assert summary()["warnings"] == []
+
+
+@pytest.mark.parametrize(
+    ("name", "method"), [("plumes-steady", "nudging"), ("plumes-varying", "one-pass-sieve")]
+)
+def test_the_plumes_are_found_with_their_places_withheld(name, method):
+    tail = "tail={kind='point-sources', count=5, width=0.2}"
+    result = run(DATA / name / "case.toml", tail, f"method.name={method}")
+    places = np.array([[1.0, 1.3], [2.7, 5.0], [3.3, 3.1], [4.1, 2.2], [5.3, 4.4]])
+    truth = read(DATA / name / "truth.h5")
+    assert result["centers"] == pytest.approx(places, abs=1e-4)
+    assert result["amplitudes"][-1] == pytest.approx(truth["amplitudes"][[0, 2, 4, 1, 3]], abs=1e-4)
+    assert error(result["force"], truth["force"]) < 1e-4
+    assert summary()["warnings"] == []
+
+
+@pytest.mark.parametrize("variables", ["variables=['ux', 'uy']", "variable='rot'"])
+def test_fluidsim_output_on_an_oblong_box(variables):
+    observed = f"observations={{modes=8, file='snapshots', {variables}}}"
+    result = run(DATA / "kolmogorov/case.toml", observed)
+    assert error(result["force"], read(DATA / "kolmogorov/truth.h5")["force"]) < 1e-4
+    assert summary()["warnings"] == []
+
+
+def test_the_sieve_recovers_the_force_of_turbulence():
+    method = 'method={name="sieve", gain=50, stages=5, increment=1.5}'
+    result = run(DATA / "turbulence/case.toml", method, ranks=2)
+    assert error(result["force"], read(DATA / "turbulence/truth.h5")["force"]) < 1e-3
+
+
+@pytest.mark.parametrize(
+    "observed",
+    [
+        'observations.variable="u"',
+        'observations={modes=8, file="snapshots", variables=["ux", "uy"]}',
+    ],
+)
+def test_a_flow_with_a_mean_on_a_shifted_oblong_box(observed):
+    result = run(DATA / "flow/case.toml", observed, ranks=3)
+    x, y = np.ix_(result["x"], result["y"])
+    assert (x[0, 0], y[0, 0]) == pytest.approx((-1.5, 0.25))
+    a, b = 2 * np.pi * x / 3, np.pi * y
+    divergence_free_part = [
+        0.1 + np.sin(2 * b) + 0.6 * np.cos(a + b),
+        -0.05 + 0.5 * np.sin(3 * a + 1) - 0.4 * np.cos(a + b),
+    ]
+    assert error(result["force"], np.array(divergence_free_part)) < 1e-4
