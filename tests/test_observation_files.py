@@ -88,11 +88,10 @@ def test_each_snapshot_is_read_once_in_all_passes():
 def test_coefficient_output_is_the_same_as_grid_output(name, piece, monkeypatch):
     monkeypatch.setattr(fourier, "PIECE_POINTS", piece)
     grid, modes = (opened(DATA / "layouts" / form, variables=[name]) for form in ("grid", "modes"))
-    assert modes.box.sides == pytest.approx(grid.box.sides)
     assert error(coefficients(modes, 2, WAVEVECTORS), coefficients(grid, 2, WAVEVECTORS)) < 1e-14
     assert "observations.origin" in modes.doubts[0]
-    placed = opened(DATA / "layouts/modes", variables=[name], origin=(-1.5, 0.25))
-    assert (placed.box.origin, placed.doubts) == (grid.box.origin, [])
+    placed = opened(DATA / "layouts/modes", variables=[name], sides=(3, 2), origin=(-1.5, 0.25))
+    assert (placed.box, placed.doubts) == (grid.box, [])
 
 
 def test_a_last_row_that_one_rank_left_unfilled_is_left_out():
@@ -139,7 +138,7 @@ def spoil_values(file):
 @pytest.mark.parametrize(
     ("spoil", "message"),
     [
-        (spoil_layout, "or its wavenumbers"),
+        (spoil_layout, "or its coefficients"),
         (spoil_spacing, "not a uniform grid"),
         (spoil_box, "another grid, box or variable"),
         (spoil_times, "do not increase"),

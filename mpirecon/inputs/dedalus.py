@@ -1,6 +1,5 @@
 """Reader for the sets that a Dedalus 3 file handler writes."""
 
-import math
 from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
@@ -21,7 +20,7 @@ def names(file: Mapping[str, Any]) -> list[str] | None:
 def describe(file: Mapping[str, Any], path: Path, name: str) -> Stored:
     task, what = file["tasks"][name], f"Task {name!r} in {path}"
     _check(task, what, path)
-    space = _space(task, what)
+    space = _space(file, task, what)
     if not space:
         raise BadInput(f"{what} has no coordinates. Use the file just as Dedalus wrote it.")
     components = [Dimension("component", n, "component") for n in task.shape[1 : -len(space)]]
@@ -31,10 +30,7 @@ def describe(file: Mapping[str, Any], path: Path, name: str) -> Stored:
         raise BadInput(
             f"{what} is a vector in the order {labels}. Write a task for each component."
         )
-    space = [
-        replace(each, role=role, points=_first_point(file, each))
-        for each, role in zip(space, roles, strict=False)
-    ]
+    space = [replace(each, role=role) for each, role in zip(space, roles, strict=False)]
     times = file["scales/sim_time"][: len(task)]
     if len(times) > 1 and (times[-1] <= times[-2] or _ends_unfilled(task, len(times))):
         times = times[:-1]  # the run was interrupted while it wrote this row
@@ -42,43 +38,37 @@ def describe(file: Mapping[str, Any], path: Path, name: str) -> Stored:
     return Stored(path, name, task.name, (time, *components, *space), is_in_order=True)
 
 
-def _space(task: h5py.Dataset, what: str) -> list[Dimension]:
-    scales = [dimension for dimension in list(task.dims)[1:] if len(dimension)]
+def _space(file: Mapping[str, Any], task: h5py.Dataset, what: str) -> list[Dimension]:
+    scales = {axis: each for axis, each in enumerate(task.dims) if axis and len(each)}
     on_grid = np.broadcast_to(task.attrs.get("grid_space", True), len(scales))
     space = []
-    for scale, is_on_grid in zip(scales, on_grid, strict=True):
-        values = scale[0][:].ravel()
-        side = _side_of_grid(values) if is_on_grid else _side_of_modes(values)
-        if side is None:
+    for (axis, scale), is_on_grid in zip(scales.items(), on_grid, strict=True):
+        name, size = scale.label.removeprefix("" if is_on_grid else "k"), task.shape[axis]
+        # Coefficients do not show the box, but a task on the grid beside them does.
+        beside = (each for key, each in file["scales"].items() if key.startswith(f"{name}_hash_"))
+        grid = scale[0] if is_on_grid else next(beside, None)
+        side = None if grid is None else _side(grid[:])
+        if (grid is not None and side is None) or not (is_on_grid or _is_fourier(task, axis)):
             raise BadInput(
-                f"{what}: {scale.label} is not a uniform grid of two or more points, or its "
-                "wavenumbers. Write the whole field, with a RealFourier basis along every axis."
+                f"{what}: {name} is not a uniform grid of two or more points, or its coefficients. "
+                "Write the whole field, with a RealFourier basis along every axis."
             )
-        label = scale.label if is_on_grid else scale.label.removeprefix("k")
-        points = values if is_on_grid else None
-        space.append(
-            Dimension(label, len(values), "", points, side=side, is_spectral=not is_on_grid)
-        )
+        first = None if grid is None else grid[:1]
+        space.append(Dimension(name, size, "", first, side=side, is_spectral=not is_on_grid))
     return space
 
 
-def _side_of_grid(points: np.ndarray) -> float | None:
+def _side(points: np.ndarray) -> float | None:
     spacing = (points[-1] - points[0]) / max(1, len(points) - 1)
     is_uniform = spacing > 0 and np.allclose(np.diff(points), spacing, rtol=1e-6, atol=0)
     return float(spacing * len(points)) if is_uniform else None
 
 
-def _side_of_modes(k: np.ndarray) -> float | None:
-    is_paired = len(k) > 3 and k[2] > 0 and np.allclose(k, np.arange(len(k)) // 2 * k[2])
-    return 2 * math.pi / float(k[2]) if is_paired else None
-
-
-def _first_point(file: Mapping[str, Any], dimension: Dimension) -> Any:
-    """Coefficients do not show where the box starts, but a task on the grid beside them does."""
-    if dimension.points is not None:
-        return dimension.points[:1]
-    grids = (name for name in file["scales"] if name.startswith(f"{dimension.name}_hash_"))
-    return next((file["scales"][name][:].ravel()[:1] for name in grids), None)
+def _is_fourier(task: h5py.Dataset, axis: int) -> bool:
+    """The second coefficient of a RealFourier basis is that of sin 0, and so is zero."""
+    index = [slice(len(task) // 2, len(task) // 2 + 1), *[slice(8)] * (task.ndim - 1)]
+    index[axis] = slice(1, 2)
+    return task.shape[axis] % 2 == 0 and not task[tuple(index)].any()
 
 
 def _check(task: h5py.Dataset, what: str, path: Path) -> None:
@@ -98,9 +88,16 @@ def check_sources(dataset: h5py.Dataset, what: str, path: Path) -> None:
             )
 
 
+def _open_part(path: Path) -> h5py.File:
+    try:
+        return h5py.File(path, "r", locking=False)
+    except OSError:  # HDF5 has opened it for the virtual dataset, and wants the same flags
+        return h5py.File(path, "r")
+
+
 def _holds(path: Path, name: str) -> bool:
     try:
-        with h5py.File(path, "r", locking=False) as file:
+        with _open_part(path) as file:
             return name in file
     except OSError:
         return False
@@ -111,7 +108,7 @@ def _ends_unfilled(task: h5py.Dataset, rows: int) -> bool:
     if task.is_virtual:
         for source in task.virtual_sources():
             path = Path(task.file.filename).parent / source.file_name
-            with h5py.File(path, "r", locking=False) as file:
+            with _open_part(path) as file:
                 if _ends_unfilled(file[source.dset_name], rows):
                     return True
         return False

@@ -40,14 +40,14 @@ class Extent:
         if dimension.side is not None:
             if side and not math.isclose(side, dimension.side, rel_tol=1e-6):
                 raise self._misfit(a, f"a side of {dimension.side:.12g}")
-            if dimension.points is not None:
-                origin = float(dimension.points[0])
-            elif not request.origin:
+            return Axis(size, dimension.side, float(dimension.points[0]), dimension.is_spectral)
+        if dimension.is_spectral:
+            if not (request.sides and request.origin) and not self.doubts:
                 self.doubts.append(
-                    f"{self._path} holds coefficients, which do not show where {AXES[a]} starts, "
-                    "so 0 is assumed. Set observations.origin to the bases' lower bounds."
+                    f"{self._path} holds coefficients, which do not show the box. Set model.box "
+                    "and observations.origin from the bases' bounds: the defaults are 2 pi and 0."
                 )
-            return Axis(size, dimension.side, origin, dimension.is_spectral)
+            return Axis(size, side or 2 * math.pi, origin, is_spectral=True)
         if dimension.points is None:
             axis = Axis(size - self._repeats_unplaced(a, size), side or 2 * math.pi, origin)
         else:

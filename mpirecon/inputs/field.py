@@ -52,7 +52,11 @@ class Field:
         values = np.flip(self.stored.packing.unpack(np.asarray(array[tuple(index)])), (*flipped,))
         order = [*timed, *self.component_axes, *self.space_axes]
         values = np.moveaxis(values, order, range(len(order)))
-        shape = (np.ptp(rows) + 1, self.components, *(part.stop - part.start for part in window))
+        shape = (
+            int(np.ptp(rows)) + 1,
+            self.components,
+            *(part.stop - part.start for part in window),
+        )
         return np.asarray(values.reshape(shape)[rows - rows.min()])
 
 
