@@ -22,6 +22,7 @@ from mpirecon.case.survey import survey
 from mpirecon.errors import BadInput, Failure
 from mpirecon.parallel import agreed, check_launcher, on_root
 from mpirecon.report.check import text_of
+from mpirecon.report.drawing import execute_and_draw
 from mpirecon.report.screen import screen
 from mpirecon.run.execute import Order, execute
 from mpirecon.run.folder import Folder
@@ -137,7 +138,7 @@ def _execute(
         checked, attachments = _read(own, case)
         order = Order(name, checked, own.bcast(folder), fresh, wall_time, started, attachments)
         with screen(own.rank, quiet) as display:
-            execute(own, order, signals, display)
+            (execute if scratch else execute_and_draw)(own, order, signals, display)
         result = on_root(own, lambda: Result(order.out))
     result._scratch = scratch
     return result

@@ -4,6 +4,7 @@ import pytest
 from hypothesis import settings
 
 os.environ.setdefault("OMP_NUM_THREADS", "1")
+os.environ["MPIRECON_REPORT"] = "off"  # drawing takes longer than most of these runs
 # Tests may themselves run in a job, whose limits and size are none of their business.
 for name in [name for name in os.environ if name.startswith(("SLURM_", "SBATCH_"))]:
     del os.environ[name]

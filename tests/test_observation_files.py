@@ -91,7 +91,7 @@ def test_coefficient_output_is_the_same_as_grid_output(name, piece, monkeypatch)
     assert error(coefficients(modes, 2, WAVEVECTORS), coefficients(grid, 2, WAVEVECTORS)) < 1e-14
     assert "observations.origin" in modes.doubts[0]
     placed = opened(DATA / "layouts/modes", variables=[name], sides=(3, 2), origin=(-1.5, 0.25))
-    assert (placed.box, placed.doubts) == (grid.box, [])
+    assert (placed.box.sides, placed.box.origin, placed.doubts) == ((3, 2), grid.box.origin, [])
 
 
 def test_a_last_row_that_one_rank_left_unfilled_is_left_out():

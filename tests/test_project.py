@@ -17,7 +17,7 @@ LAYERS = [
     "equations tails observations storage inputs",
     "methods",
     "case run",
-    "api __init__ cli report submit examples __main__",
+    "api __init__ cli arguments report figures sweep submit examples __main__",
 ]
 LAYER = {part: number for number, parts in enumerate(LAYERS) for part in parts.split()}
 

@@ -26,7 +26,7 @@ def test_a_checkpoint_resumes(name, command, settings, first_step):
     assert taken[0] == first_step
     unbroken = run(CASE, *settings, command=command, out="unbroken")
     # Its history has NaN for what the checkpoint's release did not record.
-    for added in {"edge_energy", "feedback", "unexplained"} & set(resumed):
+    for added in {"edge_energy", "feedback", "unexplained", "amplitude_errors"} & set(resumed):
         resumed[added], unbroken[added] = resumed[added][-2:], unbroken[added][-2:]
     unbroken.pop("force_change", None)
     assert_same({name: resumed[name] for name in unbroken}, unbroken, 1e-12)

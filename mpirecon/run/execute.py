@@ -40,6 +40,7 @@ class Order:
     wall_time: float | None = None
     started: float | None = None  # on the monotonic clock; by default the process's start
     attachments: Attachments = field(default_factory=dict)
+    stop_file: Path | None = None  # by default that of the folder
 
 
 def execute(
@@ -60,7 +61,8 @@ class _Run:
         self._comm = comm
         self._order = order
         self._folder = Folder(order.out)
-        self._stops = Stops(comm, self._folder.stop, order.wall_time, order.started, signals)
+        stop_file = order.stop_file or self._folder.stop
+        self._stops = Stops(comm, stop_file, order.wall_time, order.started, signals)
         self.journal = Journal(display, self._folder.log)
 
     def attempt(self, fresh: bool) -> str | None:

@@ -28,7 +28,7 @@ class Experiment(ABC):
     def __init__(self, problem: Problem, folder: Folder) -> None:
         self.problem = problem
         self.folder = folder
-        self.writer = ResultWriter(problem.equation)
+        self.writer = ResultWriter(problem.equation, problem.modes)
         runs = {"flow": problem.flow, "truth": problem.source}
         self._forced_runs = {name: run for name, run in runs.items() if isinstance(run, ForcedRun)}
 

@@ -15,7 +15,7 @@ from mpirecon.case.load import read_toml
 from mpirecon.case.schema import Case
 from mpirecon.errors import BadInput
 from mpirecon.run.lock import Lock
-from mpirecon.storage.files import ASIDE_SUFFIX, FORMAT_VERSION, write_text, writing
+from mpirecon.storage.files import ASIDE_SUFFIX, FORMAT_VERSION, is_our_figure, write_text, writing
 
 # The checksum shows whether the stored case still is the one that gave the results.
 _HEADER = "# Written by `mpirecon {}` with all defaults. format_version = {}, crc32 = {:08x}\n\n"
@@ -42,6 +42,8 @@ class Folder:
         self.stop = path / "STOP"
         self.summary = path / "summary.json"
         self.result = path / "result.h5"
+        self.report = path / "report.png"
+        self.figures = path / "figures"
         self.truth = path / "truth.h5"
         self.observations = path / "observations.h5"
         self._snapshots = path / "snapshots"
@@ -63,6 +65,9 @@ class Folder:
 
     def checkpoints(self) -> list[Path]:
         return _named_like(self._checkpoints, _CHECKPOINT)
+
+    def snapshots(self) -> list[Path]:
+        return _named_like(self._snapshots, _SNAPSHOT)
 
     def results(self) -> list[Path]:
         return self._results("")
@@ -109,6 +114,8 @@ class Folder:
         with writing(self.path):
             for path in [self.summary] if resumes else [self.summary, *restarts, *self.results()]:
                 path.unlink(missing_ok=True)
+            if is_our_figure(self.report):
+                self.report.unlink()
             self.remove_unfinished()
             self._checkpoints.mkdir(exist_ok=True)
         body = tomli_w.dumps(case.model_dump(exclude_none=True))
@@ -123,7 +130,7 @@ class Folder:
                 path.unlink()
 
     def remove_snapshots_from(self, number: int) -> None:
-        for path in _named_like(self._snapshots, _SNAPSHOT):
+        for path in self.snapshots():
             if int(path.stem.partition("_")[2]) >= number:
                 with writing(path):
                     path.unlink()

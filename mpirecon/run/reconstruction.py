@@ -176,4 +176,5 @@ class Reconstruction(Experiment):
             for name, column in columns.items()
         }
         gauge = self._gauge
-        self.writer.write(path, "estimate", gauge.state, gauge.force, times, series | extra)
+        true = self._source.force.at(float(times[-1])) if isinstance(self._source, Twin) else None
+        self.writer.write(path, "estimate", gauge.state, gauge.force, times, series | extra, true)

@@ -101,6 +101,18 @@ class ObservedModes:
     def zeros(self) -> Complex:
         return np.zeros(self.count, np.complex128)
 
+    @property
+    def coarsest_shape(self) -> tuple[int, ...]:
+        """The coarsest even grid that holds these modes."""
+        return tuple(2 * k + 2 for k in self.reach)
+
+    def to_field(self, vector: Complex) -> Real:
+        """Its values on that grid."""
+        shape = self.coarsest_shape
+        spectrum = np.zeros((*shape[:-1], shape[-1] // 2 + 1), np.complex128)
+        spectrum[self.indices] = vector
+        return np.fft.irfftn(spectrum, shape, range(len(shape)), "forward")
+
     def probe(self) -> Complex:
         """A real field with something in every mode, to try a map on."""
         return random_phases(0, self.indices) / (1 + magnitude(self.grid.box, self.indices))

@@ -1,6 +1,7 @@
 """A file appears whole or not at all: it is written aside, synced, and renamed."""
 
 import os
+import uuid
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -9,6 +10,7 @@ from mpirecon.errors import BadInput, Failure
 
 FORMAT_VERSION = 1
 ASIDE_SUFFIX = ".partial"
+FIGURE_MARK = "mpirecon, format_version = "
 
 
 def check_version(path: Path, version: int) -> None:
@@ -17,6 +19,12 @@ def check_version(path: Path, version: int) -> None:
             f"{path} has format version {version}, and this release reads up to "
             f"{FORMAT_VERSION}. Upgrade mpirecon."
         )
+
+
+def is_our_figure(path: Path) -> bool:
+    with suppress(OSError), path.open("rb") as file:
+        return FIGURE_MARK.encode() in file.read(1000)
+    return False
 
 
 def aside(path: Path) -> Path:
@@ -48,6 +56,17 @@ def write_text(path: Path, text: str) -> None:
     with writing(path):
         aside(path).write_text(text, encoding="utf-8", errors="backslashreplace")
     publish(path)
+
+
+def replace_bytes(path: Path, data: bytes) -> None:
+    """For a file that several processes may write at once, and that can be made again."""
+    own = aside(path.with_name(f".{path.name}.{uuid.uuid4().hex}"))
+    with writing(path):
+        try:
+            own.write_bytes(data)
+            own.replace(path)
+        finally:
+            own.unlink(missing_ok=True)
 
 
 def _sync(path: Path, mode: int) -> None:

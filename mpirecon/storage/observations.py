@@ -19,19 +19,15 @@ def write_observations(
 ) -> None:
     """Store y at these times, as a field on the coarsest even grid that holds it. For one rank."""
     name, factors = equation.observable(modes.k)
-    box, shape = modes.grid.box, tuple(2 * k + 2 for k in modes.reach)
+    box, shape = modes.grid.box, modes.coarsest_shape
     axes = {AXES[a]: box.points(a, size) for a, size in enumerate(shape)}
     coordinates = {"time": times, **({"component": np.arange(2)} if factors[1:] else {}), **axes}
     attributes = {"content": "observations", "modes": modes.radius}
-    spectrum = np.zeros((*shape[:-1], shape[-1] // 2 + 1), np.complex128)
     with writing(path):
         create_file(aside(path), box, coordinates, {name: Variable((*coordinates,))}, attributes)
         with h5py.File(aside(path), "r+", locking=False) as file:
             dataset = file[name]
             for row, y in zip(range(len(times)), vectors, strict=True):
-                components = []
-                for factor in factors:
-                    spectrum[modes.indices] = factor.ravel() * y
-                    components.append(np.fft.irfftn(spectrum, shape, range(len(shape)), "forward"))
+                components = [modes.to_field(factor.ravel() * y) for factor in factors]
                 dataset[row] = np.reshape(components, dataset.shape[1:])
     publish(path)

@@ -8,17 +8,19 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from mpirecon.equations.equation import Equation
-from mpirecon.jit import Complex
+from mpirecon.jit import Complex, Real
 from mpirecon.parallel import on_root
 from mpirecon.spectral.box import AXES
+from mpirecon.spectral.observed import ObservedModes
+from mpirecon.spectral.shells import shell_spectrum
 from mpirecon.storage.files import aside, publish, writing
 from mpirecon.storage.layout import Variable, create_file
 from mpirecon.storage.writers import Piece, Share, fill_file
 
 
 class ResultWriter:
-    def __init__(self, equation: Equation) -> None:
-        self._equation = equation
+    def __init__(self, equation: Equation, modes: ObservedModes) -> None:
+        self._equation, self._modes = equation, modes
         self._grid = equation.grid
 
     def write(
@@ -29,15 +31,25 @@ class ResultWriter:
         force: Complex,
         times: ArrayLike,
         series: Mapping[str, Variable],
+        true_force: Complex | None = None,
     ) -> None:
         """`series` are small arrays that all ranks have. Their other dimensions are numbered."""
         grid, equation = self._grid, self._equation
         fields = {name: (force, factors) for name, factors in equation.force_outputs.items()}
         fields |= {name: (state, factors) for name, factors in equation.state_outputs.items()}
+        if true_force is not None:
+            outputs = equation.force_outputs.items()
+            fields |= {f"true_{name}": (true_force, factors) for name, factors in outputs}
+        series = {**series, **self._spectra(state, force, true_force)}
+        observed = self._observed(state)
+        coarse = {
+            f"observed_{AXES[a]}": grid.box.points(a, n) for a, n in enumerate(observed.shape)
+        }
+        series["observed"] = Variable((*coarse,), observed)
 
         def create() -> None:
             axes = {AXES[a]: grid.box.points(a, size) for a, size in enumerate(grid.shape)}
-            coordinates: dict[str, ArrayLike] = {**axes, "time": times}
+            coordinates: dict[str, ArrayLike] = {**axes, **coarse, "time": times}
             variables = dict(series)
             for dimensions, values in series.values():
                 for dimension, size in zip(dimensions, np.asarray(values).shape, strict=True):
@@ -48,7 +60,8 @@ class ResultWriter:
                     coordinates["component"] = np.arange(len(factors))
             with writing(path):
                 path.parent.mkdir(exist_ok=True)
-                create_file(aside(path), grid.box, coordinates, variables, {"content": content})
+                attributes = {"content": content, "modes": self._modes.radius}
+                create_file(aside(path), grid.box, coordinates, variables, attributes)
 
         shares = (
             share
@@ -59,6 +72,23 @@ class ResultWriter:
         on_root(grid.comm, create)
         fill_file(grid.comm, aside(path), shares)
         on_root(grid.comm, lambda: publish(path))
+
+    def _spectra(self, state: Complex, force: Complex, true: Complex | None) -> dict[str, Variable]:
+        grid, equation = self._grid, self._equation
+        spectra = {
+            "state_spectrum": shell_spectrum(grid, state, equation.state_weights),
+            "force_spectrum": shell_spectrum(grid, force, equation.force_weights),
+        }
+        if true is not None:
+            spectra["true_force_spectrum"] = shell_spectrum(grid, true, equation.force_weights)
+            spectra["error_spectrum"] = shell_spectrum(grid, force, equation.force_weights, true)
+        return {name: Variable(("wavenumber",), values) for name, values in spectra.items()}
+
+    def _observed(self, state: Complex) -> Real:
+        (factor,), modes = self._equation.state_outputs["state"], self._modes
+        return modes.to_field(
+            modes.gather(np.broadcast_to(factor, state.shape)) * modes.gather(state)
+        )
 
     def _shares(
         self, name: str, leading: tuple[int, ...], field: Complex, factor: Complex

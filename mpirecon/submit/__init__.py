@@ -3,6 +3,7 @@
 import os
 import re
 import shlex
+import shutil
 import subprocess
 import sys
 from collections.abc import Sequence
@@ -11,6 +12,7 @@ from pathlib import Path
 
 from mpirecon.errors import BadInput, Failure
 from mpirecon.parallel import launched_size
+from mpirecon.run.folder import Folder
 from mpirecon.storage.files import FORMAT_VERSION, writing
 
 _TEMPLATE = Path(__file__).with_name("requeue.sbatch")
@@ -51,8 +53,14 @@ class Job:
         raise BadInput(f"--launcher {self.launcher!r} is not a command. Try 'srun --mpi=pmix'.")
 
 
-def script(job: Job, name: str, case: Path, out: Path, options: Sequence[str]) -> str:
-    """A script that needs no arguments, and can be submitted from any folder."""
+def script(
+    job: Job, name: str, case: Path, out: Path, options: Sequence[str], combinations: int = 0
+) -> str:
+    """A script that needs no arguments, and can be submitted from any folder.
+
+    With `combinations`, it is an array in which each job runs one of a sweep's.
+    """
+    command = "sweep" if combinations else "run"
     # SLURM takes these for patterns, even in the name of the folder that it starts the job in.
     is_unsafe = any(character in str(out.resolve()) for character in "%\\")
     directives = {
@@ -60,6 +68,7 @@ def script(job: Job, name: str, case: Path, out: Path, options: Sequence[str]) -
         "nodes": job.nodes,
         "ntasks": job.tasks,
         "time": job.time,
+        "array": f"0-{combinations - 1}" if combinations else None,
         "partition": job.partition,
         "account": job.account,
         "output": "/dev/null" if is_unsafe else None,
@@ -73,9 +82,11 @@ def script(job: Job, name: str, case: Path, out: Path, options: Sequence[str]) -
         "set -u",
         f"cd {_words([Path.cwd()])} || exit",  # a path given with --set may be relative to it
         f"launcher=({_words(job.launcher_words())})",
-        f"mpirecon=({_words([sys.executable, '-m', 'mpirecon'])})",
+        f"mpirecon=({_words([sys.executable, '-m', 'mpirecon', command])})",
         f"set -- {_words([case.absolute(), out.absolute(), *options])}",
     ]
+    if combinations:
+        lines.append('set -- "$@" --only="$SLURM_ARRAY_TASK_ID"')
     if is_unsafe:
         lines.append(_OWN_OUTPUT)
     return "\n".join([*lines, "", _TEMPLATE.read_text().partition("\n\n")[2]])
@@ -84,10 +95,14 @@ def script(job: Job, name: str, case: Path, out: Path, options: Sequence[str]) -
 def submit(text: str, out: Path) -> str:
     """Keep the script in the output folder, where SLURM then puts the job's output too."""
     path = out / "job.sbatch"
+    if not shutil.which("sbatch"):
+        raise Failure("sbatch is not found. Load SLURM, or add --print to see the script.")
     if path.exists() and b"Written by `mpirecon submit`" not in path.read_bytes()[:100]:
         raise BadInput(f"{path} is not ours to replace. Move it, or choose another --out.")
     with writing(path):
         out.mkdir(parents=True, exist_ok=True)
+        if "\n#SBATCH --array=" in text:  # its jobs cannot tell an old stop file from a new one
+            Folder(out).stop.unlink(missing_ok=True)
         path.write_bytes(text.encode(errors="surrogateescape"))
     answer = subprocess.run(
         ["sbatch", path.name],

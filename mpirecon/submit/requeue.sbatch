@@ -9,7 +9,7 @@
 #SBATCH --open-mode=append
 set -u
 read -ra launcher <<<"${LAUNCHER:-mpirun}"
-mpirecon=(mpirecon)
+mpirecon=(mpirecon run)
 
 case=$1 out=$2
 shift 2
@@ -19,7 +19,7 @@ for attempt in 1 2 3; do
     for option; do
         [[ $option == --fresh && $attempt/${SLURM_RESTART_COUNT:-0} != 1/0 ]] || options+=("$option")
     done
-    "${launcher[@]}" "${mpirecon[@]}" run --out="$out" ${options+"${options[@]}"} -- "$case"
+    "${launcher[@]}" "${mpirecon[@]}" --out="$out" ${options+"${options[@]}"} -- "$case"
     status=$?
     ((status > 128)) || break # otherwise a signal killed it: go on from the last checkpoint
 done

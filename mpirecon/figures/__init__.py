@@ -1,0 +1,1 @@
+"""Figures, drawn by one process from the files that a run has written."""
