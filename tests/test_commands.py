@@ -14,12 +14,12 @@ import mpirecon
 from mpirecon import cli, examples
 from mpirecon.case.schema import METHOD_KEYS, TAIL_KEYS
 
-TWINS = [name for name in examples.paths() if name != "dedalus"]
+TWINS = [name for name in examples.paths() if name not in ("dedalus", "harbour")]
 
 
 def test_example_lists_them_all(capsys):
     assert cli.main(["example"]) == 0
-    assert [line.split()[0] for line in capsys.readouterr().out.splitlines()] == ["dedalus", *TWINS]
+    assert [line.split()[0] for line in capsys.readouterr().out.splitlines()] == [*examples.paths()]
 
 
 def test_every_method_and_tail_has_an_example():

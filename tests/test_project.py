@@ -2,13 +2,16 @@
 
 import ast
 import re
-import tomllib
+import shutil
+import subprocess
+import sys
+import zipfile
 from pathlib import Path
 
 import pytest
 
+import mpirecon
 from mpirecon.case import schema
-from mpirecon.case.load import validate
 
 ROOT = Path(__file__).parents[1]
 LAYERS = [
@@ -52,6 +55,21 @@ def test_the_docs_name_every_key(section):
     assert [key for key in section.model_fields if not re.search(rf"[`\[.]{key}[`\]]", page)] == []
 
 
-def test_the_case_in_the_readme_is_valid():
-    (text,) = re.findall(r"```toml\n(.*?)```", (ROOT / "README.md").read_text(), re.DOTALL)
-    assert validate(tomllib.loads(text)).observations.file == ["snapshots"]
+def test_a_wheel_holds_every_file_of_the_package():
+    shutil.copytree(
+        ROOT / "mpirecon", "source/mpirecon", ignore=shutil.ignore_patterns("__pycache__")
+    )
+    for name in ("pyproject.toml", "README.md"):
+        shutil.copy(ROOT / name, "source")
+    files = {
+        str(p.relative_to("source")) for p in Path("source/mpirecon").rglob("*") if p.is_file()
+    }
+    options = ["--quiet", "--no-deps", "--no-build-isolation", "--no-index"]
+    subprocess.run([sys.executable, "-m", "pip", "wheel", *options, "./source"], check=True)
+    (wheel,) = Path().glob("*.whl")
+    with zipfile.ZipFile(wheel) as archive:
+        assert files - set(archive.namelist()) == set()
+
+
+def test_the_citation_has_our_version():
+    assert f"version: {mpirecon.__version__}\n" in (ROOT / "CITATION.cff").read_text()

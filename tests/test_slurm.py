@@ -1,5 +1,6 @@
 """`mpirecon submit` and the scripts in jobs/, under a real SLURM."""
 
+import csv
 import json
 import os
 import signal
@@ -112,6 +113,16 @@ def test_a_sweep_as_an_array(cluster):
     for task, value in enumerate(values, start=1):
         expected = run(case, f"observations.modes={value}", out=value)
         assert_same(read(f"my sweep/{task}/result.h5"), expected, 1e-12)
+
+
+def test_the_sweep_command_as_an_array(cluster):
+    words = ["sweep", saved(cases.transport()), "--vary=method.rates=[1, 2],[200, 200],[3, 4]"]
+    call(cluster, "mpirecon", *words, "--out=my sweep", "--submit", "--tasks=2")
+    drain(cluster)
+    with Path("my sweep/sweep.csv").open() as file:
+        rows = list(csv.DictReader(file))
+    assert [row["status"] for row in rows] == ["finished", "diverged", "finished"], job_output()
+    assert_same(read(f"my sweep/{rows[2]['folder']}/result.h5"), run(cases.transport()), 1e-12)
 
 
 def test_the_large_run_scaled_down(cluster):

@@ -29,7 +29,8 @@ def plumes(*settings):
 def flow(*settings):
     """Navier-Stokes with a steady random force on 2 <= |k| <= 3, continued as |k|^-2."""
     tail = "{kind='power-law', rank=3, exponent=2.0}"
-    truth = f"truth={{random={{band=[2, 3], rms=0.3}}, tail={tail}, spin_up=15, initial='sin(x + 4*y)'}}"
+    force = f"random={{band=[2, 3], rms=0.3}}, tail={tail}"
+    truth = f"truth={{{force}, spin_up=15, initial='sin(x + 4*y)'}}"
     defaults = [truth, f"tail={tail}", "time={end=25}", "method={name='nudging'}"]
     return mpirecon.load_case("turbulence", [*defaults, *settings])
 
