@@ -76,7 +76,7 @@ MISTAKES = {
     "is for transport": ("turbulence", STATIONARY),
     "this truth has none": ("stationary", "model.decay=0"),
     "holds 1 snapshot": (str(DATA / "one-snapshot/case.toml"), "method.name=nudging"),
-    "a formula or [velocity.flow], and not both": ("plumes", "velocity.flow.viscosity=0.1"),
+    "a file or [velocity.flow], and only one": ("plumes", "velocity.flow.viscosity=0.1"),
     "less than truth.spin_up": ("one-pass", "velocity.flow.spin_up=1"),
     "Use truth.diffusivity": ("plumes", "truth.viscosity=0.1"),
     "only one of them": ("plumes", "truth.random={band=[1, 2]}"),

@@ -104,10 +104,10 @@ class StepLimits:
         equation, source = self._equation, self._source
         if isinstance(source, Twin):
             return max(equation.crossing_rate(source.state, t) for t in self._times)
-        state, rates = equation.grid.spectral(), []
+        state, rates, last = equation.grid.spectral(), [], len(source.times) - 1
         for t in self._times:
-            number = -1 if isinstance(source, Still) else int(source.times.searchsorted(t))
-            source.modes.overwrite(source.snapshot(min(number, len(source.times) - 1)), state)
+            number = last if isinstance(source, Still) else int(source.times.searchsorted(t))
+            source.modes.overwrite(source.snapshot(min(number, last)), state)
             rates.append(equation.crossing_rate(state, t))
         return max(rates)
 
