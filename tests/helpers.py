@@ -31,6 +31,11 @@ LAUNCH = {
     "OMPI_ALLOW_RUN_AS_ROOT_CONFIRM": "1",
     "OMPI_MCA_rmaps_base_oversubscribe": "1",
     "PRTE_MCA_rmaps_default_mapping_policy": ":oversubscribe",
+    # On one node there is no network to look for, which would take half of each start.
+    "OMPI_MCA_pml": "ob1",
+    # The ranks of tests that run side by side share cores.
+    "OMPI_MCA_mpi_yield_when_idle": "1",
+    "OMPI_MCA_hwloc_base_binding_policy": "none",
 }
 
 

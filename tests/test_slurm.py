@@ -40,12 +40,7 @@ def cluster():
             pytest.skip(started.stderr.strip())
         assert started.returncode == 0, started.stderr
         path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
-        # The node claims more cores than it may have, so nothing can be bound to them.
-        unbound = {
-            "OMPI_MCA_hwloc_base_binding_policy": "none",
-            "OMPI_MCA_mpi_yield_when_idle": "1",
-        }
-        yield os.environ | LAUNCH | unbound | {"SLURM_CONF": f"{folder}/slurm.conf", "PATH": path}
+        yield os.environ | LAUNCH | {"SLURM_CONF": f"{folder}/slurm.conf", "PATH": path}
         subprocess.run([TOOL, "stop", folder], check=True)
 
 

@@ -1,16 +1,19 @@
 """What keeps a step fast, counted and never timed."""
 
+import gc
 import tracemalloc
 from unittest.mock import patch
 
 import cases
 import pytest
-from helpers import on_ranks, problem_of, run
+from helpers import on_ranks, problem_of, run, stop_after
 
+from mpirecon import examples
 from mpirecon.case.memory import array_bytes
 from mpirecon.formulas.sampler import Sampler
 from mpirecon.run.folder import Folder
 from mpirecon.run.reconstruction import Reconstruction
+from mpirecon.spectral.grid import Grid
 from mpirecon.stepping import advance
 
 VARYING = {"force": ["sin(3*y + t)*cos(x)", "exp(cos(x + y - t))"]}
@@ -56,6 +59,23 @@ def test_the_memory_estimate_covers_a_run_and_is_not_far_above(name):
         grid = problem.equation.grid
         estimate = array_bytes(problem.case, grid.box, grid.cuts)
     assert 0.7 < peak_bytes(lambda: run(large_case(name))) / estimate <= 1
+
+
+@pytest.mark.parametrize("name", examples.paths())
+def test_a_finished_run_frees_its_arrays_at_once(name):
+    """Or the runs of a sweep would pile up until Python looks for cycles."""
+
+    def grids():
+        return sum(isinstance(each, Grid) for each in gc.get_objects())
+
+    gc.collect()
+    gc.disable()
+    try:
+        before = grids()
+        stop_after(2, name)
+        assert grids() == before
+    finally:
+        gc.enable()
 
 
 @pytest.mark.parametrize(("velocity", "a_step"), [(["sin(y + t)", "0"], 2), (["sin(y)", "0"], 0)])

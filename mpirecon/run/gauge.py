@@ -34,7 +34,7 @@ class Gauge:
         self._weights = self._modes.gather(equation.force_weights).real
         self._observed_linear = self._modes.gather(equation.linear).real
         self._edge = Edge(grid)
-        self._floor = NoiseFloor(problem, self.norm)
+        self._floor = NoiseFloor(problem)
         is_noisy = self._source.uncertainty(problem.clock.start) is not None
         self.average = Average(problem) if is_noisy and problem.case.method.rates else None
         # The estimate at the last time measured, until the next step.
@@ -47,7 +47,7 @@ class Gauge:
         method, equation = self._method, self._equation
         seen = self._source.observe(t, method.needs_rate)
         self.l[:] = l = method.observed_force(t, seen)
-        noise = self._floor.at(t, seen.y, self.state, self.force)
+        noise = self._floor.at(t, seen.y, self.norm, self.state, self.force)
         if is_final and noise and self.average:
             mean, duration = self.average.settled()
             if self.norm(mean - l) <= _WITHIN_NOISE * noise.force:

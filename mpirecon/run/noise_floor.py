@@ -7,6 +7,8 @@ from typing import NamedTuple
 from mpirecon.case.build import Problem
 from mpirecon.jit import Complex
 
+Norm = Callable[[Complex], float]
+
 
 class Floor(NamedTuple):
     force: float  # the norm of the noise in l
@@ -20,17 +22,17 @@ class Floor(NamedTuple):
 class NoiseFloor:
     """Noise η in y enters l as ∂t η − (L + A') η, through the filter that each method is."""
 
-    def __init__(self, problem: Problem, norm: Callable[[Complex], float]) -> None:
-        self._problem, self._norm = problem, norm
+    def __init__(self, problem: Problem) -> None:
+        self._problem = problem
 
-    def at(self, t: float, y: Complex, state: Complex, work: Complex) -> Floor | None:
+    def at(self, t: float, y: Complex, norm: Norm, state: Complex, work: Complex) -> Floor | None:
         """`state` and `work` are spectral arrays that it may overwrite."""
         problem, keys = self._problem, self._problem.case.method
         if (noise := problem.source.uncertainty(t)) is None:
             return None
-        size = self._norm(noise.sample)
+        size = norm(noise.sample)
         response = self._rate(t, y + noise.sample, state, work) - self._rate(t, y, state, work)
-        driven = self._norm(response)
+        driven = norm(response)
         density = driven * math.sqrt(noise.interval)
         if keys.rates:
             mu1, mu2 = sum(keys.rates), math.prod(keys.rates)
