@@ -24,7 +24,7 @@ from mpirecon.storage.files import (
     writing,
 )
 
-_WIDTH, _ROW = 15.0, 4.2  # inches
+_WIDTH, _TITLE, _ROW = 15.0, 0.5, 4.2  # inches
 _FRAME_PIXELS = 256
 _FRAME_MILLISECONDS = 120
 
@@ -85,9 +85,13 @@ def _report(outputs: Outputs, planes: Planes | None) -> Path:
         for warning in outputs.summary.get("warnings", [])
         for line in textwrap.wrap(f"Warning: {warning}", 165)[:3]
     ]
-    heights = [_ROW] * (bool(planes) + bool(charts)) + [0.15 + 0.2 * len(lines)] * bool(lines)
-    figure = new_figure(_WIDTH, sum(heights) + 0.4)
+    heights = [_TITLE, *[_ROW] * (bool(planes) + bool(charts))]
+    heights += [0.15 + 0.2 * len(lines)] * bool(lines)
+    figure = new_figure(_WIDTH, sum(heights))
     rows = iter(figure.subfigures(len(heights), height_ratios=heights, squeeze=False).flat)
+    name = outputs.folder.path.resolve().name.encode(errors="replace").decode()
+    title = f"{name}: {outputs.status}{f', {_when(planes)}' if planes else ''}"
+    next(rows).text(0.5, 0.6, title, ha="center", va="center", size="x-large", parse_math=False)
     if planes:
         panels.fields(next(rows), [planes], outputs.modes)
     if charts:
@@ -98,10 +102,6 @@ def _report(outputs: Outputs, planes: Planes | None) -> Path:
             axes.set_axis_off()
     if lines:
         next(rows).text(0.01, 0.5, "\n".join(lines), va="center", color="#8B2500", parse_math=False)
-    name = outputs.folder.path.resolve().name.encode(errors="replace").decode()
-    figure.suptitle(
-        f"{name}: {outputs.status}{f', {_when(planes)}' if planes else ''}", parse_math=False
-    )
     return save(figure, path)
 
 
