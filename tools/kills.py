@@ -82,7 +82,8 @@ class Run:
 
     def kill(self, processes: list[int]) -> None:
         for process in processes:
-            os.kill(process, signal.SIGKILL)
+            with suppress(ProcessLookupError):  # mpirun ends the other ranks when one dies
+                os.kill(process, signal.SIGKILL)
         self._process.wait()
 
 
@@ -103,7 +104,8 @@ def kill_once(run: Run, target: float, chance: random.Random) -> str:
     if names(out, "*_end.h5") != ends:
         time.sleep(chance.uniform(0, 0.003))
     elif chance.random() < 0.4:
-        run.wait_until(lambda: names(out, "*.partial"))
+        last = progress(out) + 3  # a busy machine can miss every write
+        run.wait_until(lambda: names(out, "*.partial") or progress(out) >= last)
         time.sleep(chance.uniform(0, 0.003))
     else:
         time.sleep(chance.uniform(0, 0.02))
