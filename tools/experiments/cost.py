@@ -6,7 +6,7 @@ import numpy as np
 import mpirecon
 
 TARGET = 1e-8
-LENGTHS = (2, 4, 6, 9, 13, 18, 24)
+LENGTHS = (2, 3, 4, 6, 9)
 SETTINGS = {
     "nudging": lambda n: ["method={name='nudging', rates=[4, 4]}", f"time.end={n}"],
     "one-pass-sieve": lambda n: ["method={name='one-pass-sieve'}", f"time.end={n}"],
@@ -18,7 +18,7 @@ SETTINGS = {
 
 
 def measure(settings):
-    common = ["model.grid=[128, 128]", "time={step=0.02}"]
+    common = ["model.grid=[128, 128]", "time={step=0.02}", "truth.spin_up=40"]
     summary = lab.run(mpirecon.load_case("stationary", [*common, *settings])).summary
     return summary["steps"], summary["seconds_per_step"], summary["force_error"]
 

@@ -13,6 +13,8 @@ import mpirecon
 from mpirecon.figures.style import MARKERS, colour, new_figure, save
 
 ROOT = Path(__file__).resolve().parents[2]
+# Without it the truth starts with no unobserved modes, and the one-pass Sieve starts exact.
+SPIN_UP = "truth.spin_up=10"
 NAMES = {
     "nudging": "Nudging",
     "sieve": "Sieve",

@@ -13,7 +13,7 @@ DIFFUSIVITIES, VISCOSITIES = (0.1, 0.05, 0.02, 0.01, 0.005), (0.04, 0.02, 0.01, 
 
 def transport(diffusivity, method, modes):
     keys = f"model.diffusivity={diffusivity}", "model.grid=[96, 96]", f"observations.modes={modes}"
-    return lab.plumes(*keys, f"method.name={method}")
+    return lab.plumes(*keys, lab.SPIN_UP, f"method.name={method}")
 
 
 def navier_stokes(viscosity, method, modes):
