@@ -17,9 +17,18 @@ SETTINGS = {
 }
 
 
+def case(*settings):
+    return mpirecon.load_case(
+        "stationary", ["model.grid=[128, 128]", "time={step=0.02}", *settings]
+    )
+
+
 def measure(settings):
-    common = ["model.grid=[128, 128]", "time={step=0.02}", "truth.spin_up=40"]
-    summary = lab.run(mpirecon.load_case("stationary", [*common, *settings])).summary
+    steady = lab.run(case(*SETTINGS["nudging"](40)), mpirecon.simulate)
+    timed = case(*settings)
+    if timed["method"]["name"] != "stationary-sieve":  # which finds the steady state by itself
+        timed["truth"]["initial"] = {"file": str(steady.path), "variable": "state"}
+    summary = lab.run(timed).summary
     return summary["steps"], summary["seconds_per_step"], summary["force_error"]
 
 
