@@ -45,7 +45,7 @@ def main():
         ]
         rows.append([lab.NAMES[method], *map(float, needed)])
     lab.table(f"To reach {TARGET:g}", ["method", "model time", "seconds"], rows)
-    axes.set(xscale="log", yscale="log", xlabel="seconds of stepping", ylabel="force error")
+    axes.set(xlim=0, yscale="log", xlabel="seconds of stepping", ylabel="force error")
     lab.finish(figure, "cost")
 
 
