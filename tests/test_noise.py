@@ -1,5 +1,6 @@
 """Noise, and other flaws that the data themselves give away."""
 
+import re
 from pathlib import Path
 
 import cases
@@ -107,6 +108,17 @@ def test_snapshots_that_are_too_far_apart(every, is_doubted):
     found, _ = force_error(STEADY, tracer()[::every])
     assert (found > 5e-3) == is_doubted
     assert any("too far apart" in each for each in summary()["warnings"]) == is_doubted
+
+
+def test_a_sieve_doubts_its_last_force_from_sparse_snapshots_and_its_advice_helps():
+    sparse = tracer()[1::3]
+    found, _ = force_error(STEADY, sparse, ONE_PASS)
+    warning = summary()["warnings"][0]
+    assert warning.startswith("The end is less certain")
+    stated, end = map(float, re.search(r"about (.*)%.* = (.*)\.$", warning).groups())
+    assert 5e-3 < found < 3 * stated / 100 < 9 * found
+    assert force_error(STEADY, sparse, ONE_PASS, f"time.end={end}")[0] < 5e-3
+    assert summary()["warnings"] == []
 
 
 def test_one_wrong_snapshot_is_named():

@@ -114,7 +114,8 @@ def _assemble(plan: Draft, transform: Transform, refinement: float) -> Problem:
     elif case.method.name == "stationary-sieve":
         source = Still(series, equation, modes, series.times[-1], case.observations.noise)
     else:
-        source = Record(series, equation, modes, plan.end, case.observations.noise)
+        is_sifted = case.method.name != "nudging"
+        source = Record(series, equation, modes, plan.end, case.observations.noise, is_sifted)
 
     limits = StepLimits(case, equation, source, plan.span)
     limits.refine(refinement)

@@ -8,7 +8,7 @@ from mpi4py import MPI
 
 from mpirecon.inputs.fourier import Analysis
 from mpirecon.inputs.series import Series
-from mpirecon.interpolation import SAMPLES, left_out
+from mpirecon.interpolation import SAMPLES, left_out, weights
 from mpirecon.jit import Real
 from mpirecon.observations.smoothing import Stretch
 from mpirecon.spectral.observed import ObservedModes
@@ -60,6 +60,20 @@ def on_spacing(stretches: Sequence[Stretch], noise: float, force: float) -> str 
         "The snapshots are too far apart for this flow: leaving one out shows errors of about "
         f"{error / force:.1%} of the force, and the most at t = {moments[np.argmax(squares)]:g}. "
         "Write them more often, and check that one."
+    )
+
+
+def on_last_rate(stretch: Stretch, end: float, force: float) -> str | None:
+    """A one-sided ∂t y errs many times more than a centred one. One more sample shows how much."""
+    times, values = (each[-SAMPLES - 1 :] for each in stretch)
+    gained = weights(times, end)[1] @ values - weights(times[1:], end)[1] @ values[1:]
+    error = float(np.linalg.norm(gained))
+    if error <= _RATE_ERROR * force:
+        return None
+    return (
+        f"The end is less certain: the last force may err by about {error / force:.1%}, since the "
+        "snapshots are far apart and none follow it. Write them more often, or set "
+        f"time.end = {times[-SAMPLES // 2]:g}."
     )
 
 

@@ -35,7 +35,10 @@ class Record:
         modes: ObservedModes,
         end: float,
         declared_noise: float | None,
+        is_sifted: bool = True,
     ) -> None:
+        """`is_sifted` says that the force is read off ∂t y, as the Sieves do."""
+        self._end, self._is_sifted = end, is_sifted
         self.unknowns: list[Unknown] = []
         self.times, self.modes = series.times, modes
         self._series, self._equation, self._comm = series, equation, modes.grid.comm
@@ -138,7 +141,10 @@ class Record:
     def _doubt_times(self, stretches: Sequence[Stretch], noise: float) -> str | None:
         doubt = quality.on_count(self.times) or quality.on_gaps(self.times[: self._needed])
         force = self._rough_force(stretches[-1].times)
-        return doubt or on_root(self._comm, lambda: quality.on_spacing(stretches, noise, force))
+        doubt = doubt or on_root(self._comm, lambda: quality.on_spacing(stretches, noise, force))
+        if doubt or not self._is_sifted or self._level > _SLIGHT_NOISE:  # the verdict judges noise
+            return doubt
+        return on_root(self._comm, lambda: quality.on_last_rate(stretches[-1], self._end, force))
 
     def _rough_force(self, times: Real) -> float:
         """The norm of l if the unobserved modes are left out, and at least a share of ∂t y."""

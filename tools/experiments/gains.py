@@ -8,6 +8,7 @@ CASES = {
     "plumes, N = 8": lambda *more: lab.plumes("time.end=24", *more),
     "plumes, N = 4": lambda *more: lab.plumes("time.end=24", "observations.modes=4", *more),
     "flow, N = 12": lambda *more: lab.flow("time.end=12", *more),
+    "flow, merged": lambda *more: lab.flow("time.end=12", *more, "method.merged=true"),
 }
 METHODS = {
     "nudging": lambda gain: f"method={{name='nudging', rates=[{gain}, {gain}]}}",
@@ -29,6 +30,8 @@ def main():
     for axes, (method, setting) in zip(places, METHODS.items(), strict=True):
         gains, rows = np.array(GAINS) * (1 if method == "nudging" else 2), []
         for number, (name, make) in enumerate(CASES.items()):
+            if "merged" in name and method != "nudging":
+                continue
             cases = [make(setting(gain)) for gain in GAINS]
             default, *rates = lab.side_by_side(rate, [make(f"method.name={method}"), *cases])
             lab.line(axes, number, gains, rates, name)

@@ -61,9 +61,11 @@ def side_by_side(function, items):
 
 def table(title, header, rows):
     def cell(value):
-        if isinstance(value, float):
-            return "blew up" if math.isinf(value) else f"{value:.2g}"
-        return str(value)
+        if not isinstance(value, float):
+            return str(value)
+        if math.isinf(value):
+            return "blew up"
+        return f"{value:.0f}" if 99 < value < 1e4 else f"{value:.2g}"
 
     print(f"\n{title}\n")
     for row in (header, ["---"] * len(header), *rows):
