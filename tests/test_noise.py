@@ -1,6 +1,7 @@
 """Noise, and other flaws that the data themselves give away."""
 
 import re
+import shutil
 from pathlib import Path
 
 import cases
@@ -117,6 +118,7 @@ def test_a_sieve_doubts_its_last_force_from_sparse_snapshots_and_its_advice_help
     assert warning.startswith("The end is less certain")
     stated, end = map(float, re.search(r"about (.*)%.* = (.*)\.$", warning).groups())
     assert 5e-3 < found < 3 * stated / 100 < 9 * found
+    shutil.rmtree("out")
     assert force_error(STEADY, sparse, ONE_PASS, f"time.end={end}")[0] < 5e-3
     assert summary()["warnings"] == []
 

@@ -73,7 +73,7 @@ def on_last_rate(stretch: Stretch, end: float, force: float) -> str | None:
     return (
         f"The end is less certain: the last force may err by about {error / force:.1%}, since the "
         "snapshots are far apart and none follow it. Write them more often, or set "
-        f"time.end = {times[-SAMPLES // 2]:g}."
+        f"time.end = {times[-SAMPLES // 2]:.12g}."
     )
 
 

@@ -94,7 +94,7 @@ class _Evidence:
             return (
                 f"The end is less certain: noise leaves the last force uncertain by about "
                 f"{last:.0%}, against {usual:.1%} before, since no data follow it. Trust the "
-                f"history up to t = {sound:g}, or set time.end to that."
+                f"history up to t = {sound:.12g}, or set time.end to that."
             )
         if last <= NOISE_TOLERANCE:
             return None
