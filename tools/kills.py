@@ -37,6 +37,7 @@ CASES = {
 }
 TOLERANCE = 1e-11
 PATIENCE = 300
+RELATIVE = ("error", "mismatch", "feedback", "unexplained", "force_change")  # and stored so
 
 
 class Run:
@@ -117,8 +118,20 @@ def kill_once(run: Run, target: float, chance: random.Random) -> str:
     return "between stages" if newest.stem.endswith("end") else "while stepping"
 
 
+def difference(one: h5py.File, other: h5py.File, key: str) -> float:
+    """Relative to the size of the dataset. A residual has the round-off of what it is left from."""
+    first, second = one[key][...], other[key][...]
+    if key == "error_spectrum":
+        size = np.sqrt(np.max(one["true_force_spectrum"]))
+        first, second = np.sqrt(first), np.sqrt(second)
+    elif key == "amplitude_errors":
+        size = np.abs(one["amplitudes"]).max() or 1
+    else:
+        size = 1 if key.endswith(RELATIVE) else np.abs(first).max() or 1
+    return np.abs(first - second).max() / size
+
+
 def largest_difference(unbroken: Path, killed: Path) -> float:
-    """Relative to the size of each dataset, or to 1 for errors, which are relative already."""
     files = [
         sorted(path.relative_to(out) for path in (*out.glob("*.h5"), *out.glob("snapshots/*")))
         for out in (unbroken, killed)
@@ -131,9 +144,7 @@ def largest_difference(unbroken: Path, killed: Path) -> float:
         with h5py.File(unbroken / name) as one, h5py.File(killed / name) as other:
             if not np.array_equal(one["time"], other["time"]):
                 sys.exit(f"{name} has lost or doubled a row.")
-            for key, values in one.items():
-                size = 1 if key.endswith(("error", "mismatch")) else np.abs(values).max() or 1
-                differences.append(np.abs(values[...] - other[key][...]).max() / size)
+            differences += [difference(one, other, key) for key in one]
     return float(np.max(differences))
 
 
@@ -149,10 +160,10 @@ def trial(name: str, kills: int, ranks: list[int], seed: int, scratch: Path) -> 
         kill_once(Run(name, killed, chance.choice(ranks)), target, chance) for target in targets
     )
     Run(name, killed, chance.choice(ranks)).expect(0)
-    difference = largest_difference(unbroken, killed)
+    largest = largest_difference(unbroken, killed)
     counted = ", ".join(f"{count} {moment}" for moment, count in sorted(moments.items()))
-    print(f"{name}, ranks {ranks}: killed {counted}. Largest difference {difference:.1e}")
-    return difference <= (0 if len(set(ranks)) == 1 else TOLERANCE)
+    print(f"{name}, ranks {ranks}: killed {counted}. Largest difference {largest:.1e}")
+    return largest <= (0 if len(set(ranks)) == 1 else TOLERANCE)
 
 
 def main() -> None:
