@@ -93,6 +93,7 @@ def test_a_blow_up_exits_with_3_and_says_what_to_change(command, settings, advic
     assert cli.main(command_line(cases.transport(), "time.end=60", *settings, command=command)) == 3
     assert advice in capsys.readouterr().err
     assert summary()["status"] == "diverged"
+    assert " ".join(summary()["warnings"]).count(advice) == 1
     assert not list(Path("out").glob("*.h5*"))
 
 

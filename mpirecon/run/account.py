@@ -68,7 +68,8 @@ def conclude_stopped(course: Course, experiment: Experiment, cause: str, journal
 
 
 def conclude_diverged(course: Course, experiment: Experiment, why: str) -> None:
-    experiment.problem.warnings.append(why)
+    problem = experiment.problem
+    problem.warnings = [*(warning for warning in problem.warnings if warning not in why), why]
     _summarise("diverged", course, experiment, {})
 
 
