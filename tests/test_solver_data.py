@@ -7,11 +7,8 @@ from helpers import DATA, error, read, run, summary
 REQUIRED = {"plumes-steady": 1e-5, "plumes-varying": 1e-5, "plumes-3d": 1e-5, "turbulence": 1e-4}
 
 
-# On four oversubscribed ranks, plumes-varying takes minutes. test_passes runs it on two.
-@pytest.mark.parametrize(
-    ("name", "ranks"),
-    [(name, 1) for name in REQUIRED] + [("plumes-steady", 4), ("plumes-3d", 4), ("turbulence", 4)],
-)
+@pytest.mark.parametrize("ranks", [1, 4])
+@pytest.mark.parametrize("name", REQUIRED)
 def test_the_whole_force_is_recovered(name, ranks):
     result, truth = run(DATA / name / "case.toml", ranks=ranks), read(DATA / name / "truth.h5")
     assert error(result["force"], truth["force"]) < REQUIRED[name]
