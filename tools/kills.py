@@ -37,7 +37,8 @@ CASES = {
 }
 TOLERANCE = 1e-11
 PATIENCE = 300
-RELATIVE = ("error", "mismatch", "feedback", "unexplained", "force_change")  # and stored so
+# Endings of the names of datasets that are relative already.
+RELATIVE = ("error", "mismatch", "feedback", "unexplained", "force_change")
 
 
 class Run:

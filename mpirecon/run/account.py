@@ -69,6 +69,7 @@ def conclude_stopped(course: Course, experiment: Experiment, cause: str, journal
 
 def conclude_diverged(course: Course, experiment: Experiment, why: str) -> None:
     problem = experiment.problem
+    # `why` may quote an earlier warning as its advice.
     problem.warnings = [*(warning for warning in problem.warnings if warning not in why), why]
     _summarise("diverged", course, experiment, {})
 
