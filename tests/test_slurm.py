@@ -3,6 +3,7 @@
 import csv
 import json
 import os
+import re
 import signal
 import subprocess
 import sys
@@ -83,7 +84,13 @@ def test_a_job_that_outlasts_its_limit_requeues_itself(cluster):
     assert "Submitted" in call(slowed(cluster, 1.3), "mpirecon", "submit", case, *options)
     drain(cluster)
     assert (summary(ODD)["status"], summary(ODD)["ranks"]) == ("finished", 2), job_output()
-    assert job_output().count("Stopped (time limit)") == job_output().count("Resuming stage") > 0
+    # A job that was stopped between two stages starts the next one, and has none to resume.
+    began = re.findall(
+        r"job ends in .*\n(?:Starting|Resuming) stage (\d).* t = (\S+)\.", job_output()
+    )
+    stops = re.findall(r"Stopped \(time limit\) at t = (\S+) in stage (\d)", job_output())
+    assert stops
+    assert began == [("0", "0"), *((stage, t) for t, stage in stops)], job_output()
     assert_same(read(Path(ODD, "result.h5")), run(case), 1e-12)
     assert not list(Path().rglob("x"))
 
