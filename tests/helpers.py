@@ -12,6 +12,7 @@ from unittest import mock
 
 import h5py
 import numpy as np
+import pytest
 import tomli_w
 from mpi4py import MPI
 
@@ -58,9 +59,14 @@ def mpirun(ranks, *arguments, env=None, timeout=300):
     return subprocess.CompletedProcess(command, process.returncode, out, err)
 
 
-def on_ranks(ranks, script, *arguments):
+def slow(*values):
+    """One set of a test's parameters, run only with --slow."""
+    return pytest.param(*values, marks=pytest.mark.slow)
+
+
+def on_ranks(ranks, script, *arguments, timeout=300):
     """Run a script of on_ranks/, in which any rank's exception ends them all."""
-    done = mpirun(ranks, "-m", "mpi4py", TESTS / "on_ranks" / script, *arguments)
+    done = mpirun(ranks, "-m", "mpi4py", TESTS / "on_ranks" / script, *arguments, timeout=timeout)
     assert done.returncode == 0, done.stdout + done.stderr
     return done.stdout
 

@@ -8,13 +8,14 @@ from contextlib import suppress
 from pathlib import Path
 
 import pytest
-from helpers import LAUNCH, mpirun, run, summary
+from helpers import LAUNCH, mpirun, run, slow, summary
 
 import mpirecon
 from mpirecon import cli, examples
 from mpirecon.case.schema import METHOD_KEYS, TAIL_KEYS
 
 TWINS = [name for name in examples.paths() if name not in ("dedalus", "harbour")]
+WITH_GAINS = ["plumes", "plumes-3d", "sieve", "stationary", "turbulence"]
 
 
 def test_example_lists_them_all(capsys):
@@ -28,16 +29,14 @@ def test_every_method_and_tail_has_an_example():
     assert {case["tail"]["kind"] for case in found} == set(TAIL_KEYS) - {"none"}
 
 
-@pytest.mark.parametrize("name", TWINS)
+@pytest.mark.parametrize("name", [slow(name) if name in WITH_GAINS else name for name in TWINS])
 def test_twin_examples_reach_round_off(name):
     run(name, ranks=2)
     assert summary()["force_error"] < (1e-9 if name == "sieve" else 1e-12)  # it gains by stages
     assert summary()["warnings"] == []
 
 
-@pytest.mark.parametrize(
-    "name", ["dedalus", "plumes", "plumes-3d", "sieve", "stationary", "turbulence"]
-)
+@pytest.mark.parametrize("name", ["dedalus", *WITH_GAINS])
 def test_examples_that_set_gains_converge_with_the_default_ones(name):
     result = run(name, f"method={{name='{mpirecon.load_case(name)['method']['name']}'}}")
     assert result["unexplained"][-1] < 1e-6

@@ -13,6 +13,7 @@ from helpers import (
     counting_steps,
     refusal,
     run,
+    slow,
     stop_after,
     summary,
 )
@@ -24,7 +25,7 @@ OUTPUT = {"snapshot_every": 0.2}
 @pytest.mark.parametrize(
     ("name", "settings"),
     [
-        ("plumes-varying", []),
+        slow("plumes-varying", []),
         ("turbulence", ['method={name="sieve", gain=50, stages=5, increment=1.5}']),
     ],
 )

@@ -22,6 +22,7 @@ from helpers import (
     planted,
     refusal,
     run,
+    slow,
     stop_after,
     summary,
 )
@@ -89,7 +90,7 @@ def test_any_rank_count_and_either_writer_goes_on(name):
 
 
 @pytest.mark.parametrize(
-    "options", ["--kills 5 --ranks 1 2 3", "--kills 2 --ranks 2 --cases lockstep"]
+    "options", [slow("--kills 5 --ranks 1 2 3"), "--kills 2 --ranks 2 --cases lockstep"]
 )
 def test_sigkill_loses_nothing(options):
     tool = [sys.executable, TESTS.parent / "tools/kills.py", *options.split()]

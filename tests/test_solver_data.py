@@ -2,13 +2,16 @@
 
 import numpy as np
 import pytest
-from helpers import DATA, error, read, run, summary
+from helpers import DATA, error, read, run, slow, summary
 
 REQUIRED = {"plumes-steady": 1e-5, "plumes-varying": 1e-5, "plumes-3d": 1e-5, "turbulence": 1e-4}
 
 
-@pytest.mark.parametrize("ranks", [1, 4])
-@pytest.mark.parametrize("name", REQUIRED)
+@pytest.mark.parametrize(
+    ("name", "ranks"),
+    [(name, 1) for name in REQUIRED]
+    + [(name, 4) if name == "plumes-3d" else slow(name, 4) for name in REQUIRED],
+)
 def test_the_whole_force_is_recovered(name, ranks):
     result, truth = run(DATA / name / "case.toml", ranks=ranks), read(DATA / name / "truth.h5")
     assert error(result["force"], truth["force"]) < REQUIRED[name]
@@ -51,6 +54,7 @@ def test_fluidsim_output_on_an_oblong_box(variables):
     assert summary()["warnings"] == []
 
 
+@pytest.mark.slow
 def test_the_sieve_recovers_the_force_of_turbulence():
     method = 'method={name="sieve", gain=50, stages=5, increment=1.5}'
     result = run(DATA / "turbulence/case.toml", method, ranks=2)

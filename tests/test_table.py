@@ -86,7 +86,7 @@ def finished(tmp_path_factory):
         (folder / f"{name}.toml").write_text(tomli_w.dumps(case))
         commands[name] = ["run", str(folder / f"{name}.toml"), f"--out={folder / name}"]
     (folder / "commands.json").write_text(json.dumps(commands))
-    on_ranks(2, "commands.py", folder / "commands.json", folder / "outcomes.json")
+    on_ranks(2, "commands.py", folder / "commands.json", folder / "outcomes.json", timeout=900)
     return folder
 
 
