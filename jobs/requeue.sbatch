@@ -1,1 +1,1 @@
-../mpirecon/submit/requeue.sbatch
+../mpirecon/cli/submit/requeue.sbatch

@@ -15,19 +15,19 @@ from mpi4py import MPI
 from numpy.typing import NDArray
 
 from mpirecon import cli, examples
-from mpirecon.case import load
-from mpirecon.case.attachments import Attachments, detach
-from mpirecon.case.schema import Case
-from mpirecon.case.survey import survey
+from mpirecon.cli.check import text_of
+from mpirecon.cli.drawing import execute_and_draw
+from mpirecon.cli.screen import screen
+from mpirecon.config import load
+from mpirecon.config.attachments import Attachments, detach
+from mpirecon.config.schema import Case
+from mpirecon.config.survey import survey
 from mpirecon.errors import BadInput, Failure
+from mpirecon.io.outputs.files import check_version
 from mpirecon.parallel import agreed, check_launcher, on_root
-from mpirecon.report.check import text_of
-from mpirecon.report.drawing import execute_and_draw
-from mpirecon.report.screen import screen
-from mpirecon.run.execute import Order, execute
+from mpirecon.run.execute import RunRequest, execute
 from mpirecon.run.folder import Folder
 from mpirecon.signals import noted_signals
-from mpirecon.storage.files import check_version
 
 PathName = str | os.PathLike[str]
 # A table with the keys of a case file, the path of such a file, or an example's name.
@@ -136,7 +136,7 @@ def _execute(
     folder = Path(scratch.name if scratch else out or ".")
     with _own_copy(comm) as own, noted_signals() as signals:
         checked, attachments = _read(own, case)
-        order = Order(name, checked, own.bcast(folder), fresh, wall_time, started, attachments)
+        order = RunRequest(name, checked, own.bcast(folder), fresh, wall_time, started, attachments)
         with screen(own.rank, quiet) as display:
             (execute if scratch else execute_and_draw)(own, order, signals, display)
         result = on_root(own, lambda: Result(order.out))

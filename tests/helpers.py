@@ -17,12 +17,12 @@ import tomli_w
 from mpi4py import MPI
 
 from mpirecon import cli
-from mpirecon.case.build import build
-from mpirecon.case.load import validate
-from mpirecon.inputs.dates import Reckoning
-from mpirecon.inputs.files import open_series
-from mpirecon.inputs.fourier import Analysis
-from mpirecon.inputs.stored import Request
+from mpirecon.config.build import build
+from mpirecon.config.load import validate
+from mpirecon.io.inputs.dates import TimeUnits
+from mpirecon.io.inputs.files import open_series
+from mpirecon.io.inputs.fourier import Analysis
+from mpirecon.io.inputs.stored import FileRequest
 from mpirecon.run.loop import Loop
 
 TESTS = Path(__file__).parent
@@ -175,8 +175,8 @@ def problem_of(table):
 
 
 def opened(*entries, variables=(), ndim=2, unit="", **keys):
-    request = Request("observations", list(map(str, entries)), list(variables), ndim, **keys)
-    return open_series(request, Reckoning(unit))
+    request = FileRequest("observations", list(map(str, entries)), list(variables), ndim, **keys)
+    return open_series(request, TimeUnits(unit))
 
 
 def coefficients(series, number, wavevectors):

@@ -11,7 +11,7 @@ import pytest
 from helpers import LAUNCH, TESTS
 
 import mpirecon
-from mpirecon.arguments import parser
+from mpirecon.cli.arguments import parser
 
 ROOT = TESTS.parent
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -56,7 +56,7 @@ def test_the_commands_of_a_page(page):
 
 
 def test_every_other_command_is_one_that_we_take():
-    text = "".join(map(shell_of, PAGES)) + (ROOT / "mpirecon/arguments.py").read_text()
+    text = "".join(map(shell_of, PAGES)) + (ROOT / "mpirecon/cli/arguments.py").read_text()
     found = re.findall(r"(?m)^ *(?:mpirun -n \d+ )?mpirecon (.*?)(?:  | >|$)", text)
     assert len(found) > 25
     for line in found:

@@ -11,7 +11,7 @@ from pathlib import Path
 import pytest
 
 import mpirecon
-from mpirecon.case import schema
+from mpirecon.config import schema
 
 ROOT = Path(__file__).parents[1]
 LAYERS = [

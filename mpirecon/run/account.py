@@ -4,19 +4,19 @@ import json
 from collections.abc import Mapping
 
 from mpirecon import __version__
-from mpirecon.case.build import Problem
-from mpirecon.equations.stored_velocity import StoredVelocity
+from mpirecon.config.build import Problem
+from mpirecon.io.outputs.files import FORMAT_VERSION, write_text
+from mpirecon.io.outputs.writers import NO_PARALLEL_HDF5, has_parallel_hdf5
+from mpirecon.models.stored_velocity import StoredVelocity
 from mpirecon.parallel import on_root
 from mpirecon.run.course import Course
 from mpirecon.run.experiment import Experiment
 from mpirecon.run.folder import Folder
-from mpirecon.run.journal import Journal
+from mpirecon.run.log import RunLog
 from mpirecon.run.stops import TIME_LIMIT
-from mpirecon.storage.files import FORMAT_VERSION, write_text
-from mpirecon.storage.writers import NO_PARALLEL_HDF5, has_parallel_hdf5
 
 
-def introduce(problem: Problem, notes: list[str], journal: Journal) -> None:
+def introduce(problem: Problem, notes: list[str], journal: RunLog) -> None:
     case, grid, clock = problem.case, problem.equation.grid, problem.clock
     task = f"{case.method.name}, tail {case.tail.kind}" if problem.method else "the truth alone"
     source = f"{len(problem.inputs)} file(s)" if problem.inputs else "an array"
@@ -37,7 +37,7 @@ def introduce(problem: Problem, notes: list[str], journal: Journal) -> None:
     _warn(problem, journal)
 
 
-def say_nothing_is_left(problem: Problem, folder: Folder, journal: Journal) -> None:
+def say_nothing_is_left(problem: Problem, folder: Folder, journal: RunLog) -> None:
     journal.say(
         f"Finished already, at t = {problem.clock.end:g}. The results are in {folder.path}; "
         "--fresh would compute them again."
@@ -46,7 +46,7 @@ def say_nothing_is_left(problem: Problem, folder: Folder, journal: Journal) -> N
     _warn(problem, journal)
 
 
-def conclude_finished(course: Course, experiment: Experiment, journal: Journal) -> None:
+def conclude_finished(course: Course, experiment: Experiment, journal: RunLog) -> None:
     experiment.problem.warnings += experiment.doubts()
     figures, path = experiment.figures(), experiment.folder.path
     _summarise("finished", course, experiment, figures)
@@ -55,7 +55,7 @@ def conclude_finished(course: Course, experiment: Experiment, journal: Journal) 
     _warn(experiment.problem, journal)
 
 
-def conclude_stopped(course: Course, experiment: Experiment, cause: str, journal: Journal) -> None:
+def conclude_stopped(course: Course, experiment: Experiment, cause: str, journal: RunLog) -> None:
     loop, extra = course.loop, {"stopped_by": cause, **experiment.figures(course.loop.time)}
     _summarise("stopped", course, experiment, extra)
     stage = f" in stage {loop.position.stage}" * experiment.problem.is_in_passes
@@ -74,7 +74,7 @@ def conclude_diverged(course: Course, experiment: Experiment, why: str) -> None:
     _summarise("diverged", course, experiment, {})
 
 
-def _warn(problem: Problem, journal: Journal) -> None:
+def _warn(problem: Problem, journal: RunLog) -> None:
     for warning in problem.warnings:
         journal.say(f"Warning: {warning}")
 

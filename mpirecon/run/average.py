@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from mpirecon.case.build import Problem
-from mpirecon.jit import Complex
-from mpirecon.storage.checkpoint import Arrays
+from mpirecon.config.build import Problem
+from mpirecon.io.outputs.checkpoint import Arrays
+from mpirecon.numerics.jit import Complex
 
 _BLOCKS, _FEWEST = 64, 4
 # The rule for where settling ends is known to cut a little early.

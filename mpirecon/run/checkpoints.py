@@ -2,15 +2,15 @@
 
 from pathlib import Path
 
-from mpirecon.case.build import Problem
+from mpirecon.config.build import Problem
 from mpirecon.errors import Damaged
+from mpirecon.io.outputs.checkpoint import read_arrays, read_fields, read_header, write_checkpoint
+from mpirecon.io.outputs.files import writing
+from mpirecon.numerics.wisdom import export_wisdom
 from mpirecon.parallel import on_root
 from mpirecon.run.experiment import Experiment
 from mpirecon.run.folder import Folder
 from mpirecon.run.position import Header, Kind, Position
-from mpirecon.spectral.wisdom import export_wisdom
-from mpirecon.storage.checkpoint import read_arrays, read_fields, read_header, write_checkpoint
-from mpirecon.storage.files import writing
 
 GENERATIONS = 2
 

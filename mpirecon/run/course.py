@@ -7,8 +7,8 @@ from mpirecon.errors import Stopped
 from mpirecon.parallel import on_root
 from mpirecon.run.checkpoints import Checkpoints
 from mpirecon.run.experiment import Experiment
-from mpirecon.run.journal import Journal
 from mpirecon.run.lock import Lock
+from mpirecon.run.log import RunLog
 from mpirecon.run.loop import Loop
 from mpirecon.run.position import FinishedPass, Kind, Position
 from mpirecon.run.restart import Restart
@@ -19,7 +19,7 @@ class Course:
     """The Sieve in passes goes over time once for each stage. Everything else does so once."""
 
     def __init__(
-        self, experiment: Experiment, checkpoints: Checkpoints, stops: Stops, journal: Journal
+        self, experiment: Experiment, checkpoints: Checkpoints, stops: Stops, journal: RunLog
     ) -> None:
         self._experiment = experiment
         self._checkpoints = checkpoints

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from mpirecon.jit import Complex
-from mpirecon.storage.checkpoint import Arrays
+from mpirecon.io.outputs.checkpoint import Arrays
+from mpirecon.numerics.jit import Complex
 
 _GROWTH = 1.1
 

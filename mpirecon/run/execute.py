@@ -8,29 +8,29 @@ from signal import Signals
 
 from mpi4py import MPI
 
-from mpirecon.case.attachments import Attachments
-from mpirecon.case.build import Problem, build
-from mpirecon.case.schema import Case
+from mpirecon.config.attachments import Attachments
+from mpirecon.config.build import Problem, build
+from mpirecon.config.schema import Case
 from mpirecon.errors import BadInput, BlowUp, Failure, Stopped
+from mpirecon.io.outputs.writers import writes_in_parallel
+from mpirecon.numerics.wisdom import prefer_wisdom
 from mpirecon.parallel import on_root
 from mpirecon.run import account
 from mpirecon.run.checkpoints import Checkpoints
 from mpirecon.run.course import Course
 from mpirecon.run.experiment import Experiment
 from mpirecon.run.folder import Folder
-from mpirecon.run.journal import Display, Journal
 from mpirecon.run.lock import Lock
+from mpirecon.run.log import Display, RunLog
 from mpirecon.run.passes import Passes
 from mpirecon.run.precedent import Verdict, judge
 from mpirecon.run.reconstruction import Reconstruction
 from mpirecon.run.simulation import Simulation
 from mpirecon.run.stops import Stops
-from mpirecon.spectral.wisdom import prefer_wisdom
-from mpirecon.storage.writers import writes_in_parallel
 
 
 @dataclass(frozen=True)
-class Order:
+class RunRequest:
     """What the user asked for."""
 
     command: str  # "run" or "simulate"
@@ -44,7 +44,7 @@ class Order:
 
 
 def execute(
-    comm: MPI.Intracomm, order: Order, signals: Sequence[Signals], display: Display | None
+    comm: MPI.Intracomm, order: RunRequest, signals: Sequence[Signals], display: Display | None
 ) -> None:
     """Only rank 0 passes a display. `signals` fills with those that this rank receives."""
     on_root(comm, writes_in_parallel)  # a mistyped switch is refused now, not at the last step
@@ -56,14 +56,18 @@ def execute(
 
 class _Run:
     def __init__(
-        self, comm: MPI.Intracomm, order: Order, signals: Sequence[Signals], display: Display | None
+        self,
+        comm: MPI.Intracomm,
+        order: RunRequest,
+        signals: Sequence[Signals],
+        display: Display | None,
     ) -> None:
         self._comm = comm
         self._order = order
         self._folder = Folder(order.out)
         stop_file = order.stop_file or self._folder.stop
         self._stops = Stops(comm, stop_file, order.wall_time, order.started, signals)
-        self.journal = Journal(display, self._folder.log)
+        self.journal = RunLog(display, self._folder.log)
 
     def attempt(self, fresh: bool) -> str | None:
         """Carry out the order, or say why the run in the folder must be replaced first."""

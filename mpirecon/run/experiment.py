@@ -5,17 +5,17 @@ from collections.abc import Sequence
 
 from numpy.typing import ArrayLike
 
-from mpirecon.case.build import Problem
-from mpirecon.jit import Complex
-from mpirecon.observations.forced import ForcedRun
-from mpirecon.observations.record import Record
-from mpirecon.observations.twin import Twin
+from mpirecon.config.build import Problem
+from mpirecon.io.outputs.checkpoint import Arrays
+from mpirecon.io.outputs.results import ResultWriter
+from mpirecon.io.outputs.tape import Mark
+from mpirecon.models.forced import ForcedRun
+from mpirecon.numerics.jit import Complex
+from mpirecon.numerics.stepping import Prognostic, Rates, advance
+from mpirecon.observing.file_source import FileSource
+from mpirecon.observing.twin import Twin
 from mpirecon.run.folder import Folder
 from mpirecon.run.position import Position
-from mpirecon.stepping import Rates, Unknown, advance
-from mpirecon.storage.checkpoint import Arrays
-from mpirecon.storage.results import ResultWriter
-from mpirecon.storage.tape import Mark
 
 _LARGEST_FORCE = {"truth": "largest_force", "flow": "largest_force_on_flow"}
 
@@ -34,7 +34,7 @@ class Experiment(ABC):
 
     @property
     @abstractmethod
-    def unknowns(self) -> list[Unknown]: ...
+    def prognostics(self) -> list[Prognostic]: ...
 
     @abstractmethod
     def rates(self, t: float, values: Sequence[Complex], out: Sequence[Complex]) -> None: ...
@@ -42,15 +42,15 @@ class Experiment(ABC):
     def advance(self, index: int, t: float, length: float, end: float) -> None:
         """Take one step, or a part of one, with all that has started by step `index`."""
         source, flow = self.problem.source, self.problem.flow
-        unknowns: list[Unknown] = []
+        prognostics: list[Prognostic] = []
         rates: Rates | None = None
         if index >= 0:
-            unknowns, rates = self.unknowns, self.rates
+            prognostics, rates = self.prognostics, self.rates
         elif isinstance(source, Twin) and index >= source.first_step:
-            unknowns, rates = source.unknowns, source.rates
+            prognostics, rates = source.prognostics, source.rates
         if flow is None:
             assert rates is not None
-            advance(unknowns, rates, t, length, end)
+            advance(prognostics, rates, t, length, end)
             return
 
         def with_flow(t: float, values: Sequence[Complex], out: Sequence[Complex]) -> None:
@@ -58,7 +58,7 @@ class Experiment(ABC):
             if rates is not None:
                 rates(t, values[1:], out[1:])
 
-        advance(flow.unknowns + unknowns, with_flow, t, length, end)
+        advance(flow.prognostics + prognostics, with_flow, t, length, end)
         flow.rest()
 
     @abstractmethod
@@ -105,7 +105,7 @@ class Experiment(ABC):
 
     def arrays(self) -> dict[str, ArrayLike]:
         source, runs = self.problem.source, self._forced_runs.items()
-        data = source.fingerprint.arrays() if isinstance(source, Record) else {}
+        data = source.fingerprint.arrays() if isinstance(source, FileSource) else {}
         return {**data, **{_LARGEST_FORCE[name]: run.force.largest_norm for name, run in runs}}
 
     def seal_tape(self) -> Mark:

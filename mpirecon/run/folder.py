@@ -10,12 +10,18 @@ from typing import Any, NamedTuple
 
 import tomli_w
 
-from mpirecon.case.compare import Keys, flatten
-from mpirecon.case.load import read_toml
-from mpirecon.case.schema import Case
+from mpirecon.config.compare import Keys, flatten
+from mpirecon.config.load import read_toml
+from mpirecon.config.schema import Case
 from mpirecon.errors import BadInput
+from mpirecon.io.outputs.files import (
+    ASIDE_SUFFIX,
+    FORMAT_VERSION,
+    is_our_figure,
+    write_text,
+    writing,
+)
 from mpirecon.run.lock import Lock
-from mpirecon.storage.files import ASIDE_SUFFIX, FORMAT_VERSION, is_our_figure, write_text, writing
 
 # The checksum shows whether the stored case still is the one that gave the results.
 _HEADER = "# Written by `mpirecon {}` with all defaults. format_version = {}, crc32 = {:08x}\n\n"

@@ -4,12 +4,12 @@ import math
 
 import numpy as np
 
-from mpirecon.case.build import Problem
-from mpirecon.jit import Complex, Real
-from mpirecon.observations.twin import Twin
+from mpirecon.config.build import Problem
+from mpirecon.numerics.edge import Edge
+from mpirecon.numerics.jit import Complex, Real
+from mpirecon.observing.twin import Twin
 from mpirecon.run.average import Average
 from mpirecon.run.noise_floor import NoiseFloor
-from mpirecon.spectral.edge import Edge
 
 Row = dict[str, float | Real]
 
@@ -38,7 +38,7 @@ class Gauge:
         is_noisy = self._source.uncertainty(problem.clock.start) is not None
         self.average = Average(problem) if is_noisy and problem.case.method.rates else None
         # The estimate at the last time measured, until the next step.
-        self._difference, self.state, self.force = problem.method.unknowns[0].spare
+        self._difference, self.state, self.force = problem.method.prognostics[0].spare
         self.l = self._modes.zeros()
         self.centers: Real | None = None
         self.scale = 1.0  # what the shares of l are shares of

@@ -17,7 +17,7 @@ from contextlib import suppress
 from pathlib import Path
 
 from mpirecon.errors import BadInput, Failure
-from mpirecon.storage.files import FORMAT_VERSION, writing
+from mpirecon.io.outputs.files import FORMAT_VERSION, writing
 
 BEAT = 2.0
 # An owner that has been silent for this long is dead.

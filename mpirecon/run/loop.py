@@ -5,10 +5,10 @@ import math
 import time
 
 from mpirecon.errors import BlowUp
+from mpirecon.numerics.stepping import CHECK_EVERY, STABILITY_LIMIT
 from mpirecon.run.experiment import Experiment
-from mpirecon.run.journal import Journal
+from mpirecon.run.log import RunLog
 from mpirecon.run.position import Position
-from mpirecon.stepping import CHECK_EVERY, STABILITY_LIMIT
 
 # When the flow speeds up, a step that we chose is split to keep step × rate under this.
 _SPLIT_ABOVE = 0.75 * STABILITY_LIMIT
@@ -18,7 +18,7 @@ _MOST_PARTS = 256
 class Loop:
     """Moves an experiment and its position on. Decisions rest on numbers equal on all ranks."""
 
-    def __init__(self, experiment: Experiment, journal: Journal) -> None:
+    def __init__(self, experiment: Experiment, journal: RunLog) -> None:
         self._experiment = experiment
         self._journal = journal
         self._problem = experiment.problem

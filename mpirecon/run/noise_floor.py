@@ -4,8 +4,8 @@ import math
 from collections.abc import Callable
 from typing import NamedTuple
 
-from mpirecon.case.build import Problem
-from mpirecon.jit import Complex
+from mpirecon.config.build import Problem
+from mpirecon.numerics.jit import Complex
 
 Norm = Callable[[Complex], float]
 

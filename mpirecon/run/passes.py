@@ -3,15 +3,15 @@
 from collections.abc import Iterator
 from functools import partial
 
-from mpirecon.case.build import Problem
+from mpirecon.config.build import Problem
 from mpirecon.errors import Damaged, Failure
-from mpirecon.jit import Complex
-from mpirecon.methods.sieve import SievePass
+from mpirecon.estimators.sieve import SievePass
+from mpirecon.io.outputs.tape import Mark, Tape
+from mpirecon.numerics.jit import Complex
+from mpirecon.numerics.stepping import EVALUATIONS
 from mpirecon.run.folder import Folder
 from mpirecon.run.position import Position
 from mpirecon.run.reconstruction import Reconstruction
-from mpirecon.stepping import EVALUATIONS
-from mpirecon.storage.tape import Mark, Tape
 
 
 class Passes(Reconstruction):

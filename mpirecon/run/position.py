@@ -4,7 +4,7 @@ from typing import Any, Literal
 
 from pydantic import BaseModel, ConfigDict, Field
 
-from mpirecon.storage.tape import Mark
+from mpirecon.io.outputs.tape import Mark
 
 
 class _Stored(BaseModel):

@@ -4,14 +4,14 @@ import math
 from enum import Enum, auto
 from pathlib import Path
 
-from mpirecon.case.build import Problem
-from mpirecon.case.compare import changes, conflicts, describe
+from mpirecon.config.build import Problem
+from mpirecon.config.compare import changes, conflicts, describe
 from mpirecon.errors import BadInput, Damaged
-from mpirecon.observations.record import Record
+from mpirecon.io.outputs.checkpoint import read_arrays
+from mpirecon.observing.file_source import FileSource
 from mpirecon.run.checkpoints import Checkpoints
 from mpirecon.run.folder import Folder
 from mpirecon.run.position import Header
-from mpirecon.storage.checkpoint import read_arrays
 
 # Checkpoints know their data by content, so the files may have moved.
 _PLACE_OF_DATA = {"observations.file"}
@@ -105,7 +105,7 @@ def _change_in_inputs(problem: Problem, checkpoints: Checkpoints) -> str | None:
 
 
 def _first_change_in_data(problem: Problem, checkpoints: Checkpoints) -> float | None:
-    if isinstance(problem.source, Record):
+    if isinstance(problem.source, FileSource):
         for path in reversed(checkpoints.headers):
             try:
                 return problem.source.fingerprint.adopt(read_arrays(path))

@@ -7,20 +7,20 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mpirecon.case.build import Problem
-from mpirecon.jit import Complex, Real
-from mpirecon.observations.record import Still
-from mpirecon.observations.source import Source
-from mpirecon.observations.twin import Twin
+from mpirecon.config.build import Problem
+from mpirecon.io.outputs.checkpoint import Arrays
+from mpirecon.io.outputs.layout import Variable
+from mpirecon.numerics.jit import Complex, Real
+from mpirecon.numerics.stepping import Prognostic
+from mpirecon.observing.file_source import SteadyFileSource
+from mpirecon.observing.source import Source
+from mpirecon.observing.twin import Twin
 from mpirecon.run.drift import Drift
 from mpirecon.run.experiment import Experiment
 from mpirecon.run.folder import Folder
 from mpirecon.run.gauge import Gauge, Row
 from mpirecon.run.position import Position
 from mpirecon.run.verdict import verdict
-from mpirecon.stepping import Unknown
-from mpirecon.storage.checkpoint import Arrays
-from mpirecon.storage.layout import Variable
 
 # An estimate this many times larger than anything observed or guessed so far has blown up.
 _RUNAWAY = 1e4
@@ -48,11 +48,11 @@ class Reconstruction(Experiment):
             self._largest_observed += self._gauge.norm(method.guess(start)) * (end - start)
 
     @property
-    def unknowns(self) -> list[Unknown]:
-        return self._source.unknowns + self._method.unknowns
+    def prognostics(self) -> list[Prognostic]:
+        return self._source.prognostics + self._method.prognostics
 
     def rates(self, t: float, values: Sequence[Complex], out: Sequence[Complex]) -> None:
-        hidden = len(self._source.unknowns)
+        hidden = len(self._source.prognostics)
         seen = self._source.observe_stage(t, self._method.needs_rate, values[:hidden], out[:hidden])
         self._method.rates(t, seen, values[hidden:], out[hidden:])
 
@@ -62,7 +62,7 @@ class Reconstruction(Experiment):
             state = self._source.state
         elif self._equation.is_self_advecting:
             # Of the Sieve's stages the first, which is all that the first of its passes knows.
-            self.problem.modes.combine(self._y(t), self._method.unknowns[0].values, out=state)
+            self.problem.modes.combine(self._y(t), self._method.prognostics[0].values, out=state)
         return self._equation.crossing_rate(state, t)
 
     def runaway(self, t: float) -> str | None:
@@ -119,7 +119,7 @@ class Reconstruction(Experiment):
 
     def doubts(self) -> list[str]:
         history, unsteadiness = {name: np.array(rows) for name, rows in self._history.items()}, 0.0
-        if isinstance(self._source, Still):
+        if isinstance(self._source, SteadyFileSource):
             _, rate = self._source.observe(0.0, with_rate=True)
             assert rate is not None
             noise = self._source.uncertainty(0.0)

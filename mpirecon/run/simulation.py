@@ -5,16 +5,16 @@ from pathlib import Path
 
 import numpy as np
 
-from mpirecon.case.build import Problem
-from mpirecon.jit import Complex
-from mpirecon.observations.twin import Twin
+from mpirecon.config.build import Problem
+from mpirecon.io.outputs.observations import write_observations
+from mpirecon.io.outputs.tape import Mark, Tape
+from mpirecon.numerics.jit import Complex
+from mpirecon.numerics.stepping import Prognostic
+from mpirecon.observing.twin import Twin
 from mpirecon.parallel import on_root
 from mpirecon.run.experiment import Experiment
 from mpirecon.run.folder import Folder
 from mpirecon.run.position import Position
-from mpirecon.stepping import Unknown
-from mpirecon.storage.observations import write_observations
-from mpirecon.storage.tape import Mark, Tape
 
 
 class Simulation(Experiment):
@@ -29,8 +29,8 @@ class Simulation(Experiment):
         self._tape = Tape(folder.observations_tape, problem.modes)
 
     @property
-    def unknowns(self) -> list[Unknown]:
-        return self._truth.unknowns
+    def prognostics(self) -> list[Prognostic]:
+        return self._truth.prognostics
 
     def rates(self, t: float, values: Sequence[Complex], out: Sequence[Complex]) -> None:
         self._truth.rates(t, values, out)

@@ -5,10 +5,10 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from mpirecon.case.defaults import slowest_unobserved_decay
-from mpirecon.case.schema import Case
-from mpirecon.jit import Real
-from mpirecon.spectral.box import Box
+from mpirecon.config.defaults import slowest_unobserved_decay
+from mpirecon.config.schema import Case
+from mpirecon.numerics.box import Box
+from mpirecon.numerics.jit import Real
 
 # A share of the observed force. In trials, the force's error was up to twice these measures.
 TOLERANCE = 5e-3

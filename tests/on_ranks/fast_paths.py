@@ -10,14 +10,14 @@ from mpi4py import MPI
 sys.path.insert(0, str(Path(__file__).parents[1]))
 import cases
 
-from mpirecon.case.build import build
-from mpirecon.case.cost import cost_of_a_step
-from mpirecon.case.load import validate
-from mpirecon.equations import coarse
+from mpirecon.config.build import build
+from mpirecon.config.cost import cost_of_a_step
+from mpirecon.config.load import validate
+from mpirecon.models import coarse
+from mpirecon.numerics import decomposition
+from mpirecon.numerics.exchange import Exchange
 from mpirecon.run.folder import Folder
 from mpirecon.run.reconstruction import Reconstruction
-from mpirecon.spectral import decomposition
-from mpirecon.spectral.exchange import Exchange
 
 COMM = MPI.COMM_WORLD
 FLOW = {"flow": {"viscosity": 0.05, "initial": "cos(x + 2*y) + sin(7*x - y)", "force": [1, 0]}}
@@ -53,7 +53,7 @@ def stepped(case, grid):
         return method.psi.copy(), is_coarse, COMM.allreduce(sum(sent)) / COMM.size, model
 
 
-decomposition.NARROWEST_SHEAF, decomposition.SHORTEST_MESSAGE = 4, 0
+decomposition.NARROWEST_PLANE_GROUP, decomposition.SHORTEST_MESSAGE = 4, 0
 for case, grid in CASES:
     plain, is_coarse, *_ = stepped(case, grid)
     assert not is_coarse

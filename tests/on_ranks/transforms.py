@@ -4,12 +4,12 @@ import numpy as np
 from mpi4py import MPI
 from mpi4py_fft import PFFT
 
-from mpirecon.spectral import decomposition, passes
-from mpirecon.spectral import transform as transforms
-from mpirecon.spectral.box import Box
-from mpirecon.spectral.grid import Grid
-from mpirecon.spectral.observed import ObservedModes
-from mpirecon.spectral.transform import ONE, Transform
+from mpirecon.numerics import axis_ffts, decomposition
+from mpirecon.numerics import transform as transforms
+from mpirecon.numerics.box import Box
+from mpirecon.numerics.grid import Grid
+from mpirecon.numerics.low_modes import LowModes
+from mpirecon.numerics.transform import ONE, Transform
 
 SHAPES = [(16, 16), (21, 35), (50, 13), (12, 12, 12), (9, 14, 11), (17, 10, 22)]
 
@@ -76,7 +76,7 @@ def check(comm, shape):
     largest = transform.maximum(terms, lambda values: np.abs(values[0] + values[1]).max())
     assert np.isclose(largest, np.abs(field + slope).max(), rtol=1e-13)
 
-    modes = ObservedModes(grid, 2)
+    modes = LowModes(grid, 2)
     np.testing.assert_allclose(modes.gather(ours), spectrum[modes.indices], rtol=0, atol=1e-15)
     grid.free()
 
@@ -87,8 +87,8 @@ def main():
     # Tiny blocks too, so that these small grids have several, and a short last one.
     for is_tiny in (False, True):
         if is_tiny:
-            passes.BLOCK_POINTS, passes.FEWEST_LINES, transforms.SLAB_POINTS = 100, 3, 1
-            decomposition.NARROWEST_SHEAF, decomposition.SHORTEST_MESSAGE = 2, 0
+            axis_ffts.BLOCK_POINTS, axis_ffts.FEWEST_LINES, transforms.SLAB_POINTS = 100, 3, 1
+            decomposition.NARROWEST_PLANE_GROUP, decomposition.SHORTEST_MESSAGE = 2, 0
         for shape in SHAPES:
             check(comm, shape)
     if comm.rank == 0:

@@ -15,7 +15,8 @@ import mpirecon
 _MEASURED = """
 import pathlib, sys, tracemalloc
 from mpi4py import MPI
-from mpirecon import cli, jit
+from mpirecon import cli
+from mpirecon.numerics import jit
 from mpirecon.run import execute
 jit.compile_kernels(MPI.COMM_WORLD)
 tracemalloc.start()

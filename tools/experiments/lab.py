@@ -10,7 +10,7 @@ from contextlib import redirect_stderr
 from pathlib import Path
 
 import mpirecon
-from mpirecon.figures.style import MARKERS, colour, new_figure, save
+from mpirecon.cli.figures.style import MARKERS, colour, new_figure, save
 
 ROOT = Path(__file__).resolve().parents[2]
 # Without it the truth starts with no unobserved modes, and the one-pass Sieve starts exact.

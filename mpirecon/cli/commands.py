@@ -1,0 +1,174 @@
+"""The command line. Commands import what they need, so that the light ones start at once."""
+
+import argparse
+import io
+import sys
+import traceback
+from collections.abc import Sequence
+from contextlib import nullcontext, redirect_stdout
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from mpi4py import MPI
+
+from mpirecon import examples
+from mpirecon.cli.arguments import parser
+from mpirecon.errors import BadInput, Failure, Stopped
+from mpirecon.parallel import check_launcher, on_root
+from mpirecon.signals import noted_signals
+
+if TYPE_CHECKING:
+    from mpirecon.config.schema import Case
+
+
+def main(arguments: Sequence[str], comm: MPI.Intracomm = MPI.COMM_WORLD) -> int:
+    try:
+        with nullcontext() if comm.rank == 0 else redirect_stdout(io.StringIO()):
+            options = parser().parse_args(arguments)
+        _COMMANDS[options.command](comm, options)
+    except Failure as failure:
+        if comm.rank == 0 and not isinstance(failure, Stopped):
+            print(f"Error: {failure}", file=sys.stderr, flush=True)
+        comm.Barrier()  # mpirun kills the rest as soon as one rank has failed
+        return failure.exit_code
+    except KeyboardInterrupt:
+        return _abort(comm, "Interrupted.")
+    except MemoryError:
+        return _abort(comm, "Error: out of memory. Use a coarser grid, or more nodes.")
+    except Exception:
+        return _abort(
+            comm, f"{traceback.format_exc()}Error: a fault in mpirecon. Please report it."
+        )
+    return 0
+
+
+def _abort(comm: MPI.Intracomm, message: str) -> int:
+    """End all ranks: the others may be waiting for this one, and would wait for ever."""
+    print(message, file=sys.stderr, flush=True)
+    if comm.size > 1:
+        comm.Abort(1)
+    return 1
+
+
+def _run(comm: MPI.Intracomm, options: argparse.Namespace) -> None:
+    with noted_signals() as signals:  # before the imports, which can be slow
+        from mpirecon.cli.drawing import execute_and_draw
+        from mpirecon.cli.screen import screen
+        from mpirecon.config.load import load_case
+        from mpirecon.run.execute import RunRequest
+
+        check_launcher()
+        path = on_root(comm, lambda: examples.find_case(options.case))
+        case = on_root(comm, lambda: load_case(path, options.set))
+        order = RunRequest(
+            options.command, case, _out(options, path), options.fresh, options.wall_time
+        )
+        with screen(comm.rank) as display:
+            execute_and_draw(comm, order, signals, display)
+
+
+def _check(comm: MPI.Intracomm, options: argparse.Namespace) -> None:
+    from mpirecon.cli.check import text_of
+    from mpirecon.config.load import load_case
+    from mpirecon.config.survey import survey
+
+    case = on_root(comm, lambda: load_case(examples.find_case(options.case), options.set))
+    text = text_of(survey(comm, case, options.ranks))
+    if comm.rank == 0:
+        print(text, end="")
+
+
+def _plot(comm: MPI.Intracomm, options: argparse.Namespace) -> None:
+    def draw() -> None:
+        from mpirecon.cli.figures.pages import draw_all
+
+        print("\n".join(map(str, draw_all(options.folder, options.slice))))
+
+    on_root(comm, draw)
+
+
+def _sweep(comm: MPI.Intracomm, options: argparse.Namespace) -> None:
+    with noted_signals() as signals:
+        from mpirecon.cli.sweep.plan import plan_sweep
+        from mpirecon.cli.sweep.runs import run_sweep
+
+        check_launcher()
+        path = on_root(comm, lambda: examples.find_case(options.case))
+        out = _out(options, path)
+        sweep = on_root(comm, lambda: plan_sweep(path, options.set, options.vary, out))
+        if options.submit or options.print:
+            cases = [each.case for each in sweep.combinations]
+            on_root(comm, lambda: _hand_to_slurm(options, path, cases))
+        elif (options.nodes, options.tasks, options.partition, options.account) != (1, *[None] * 3):
+            raise BadInput(
+                "--nodes, --tasks, --partition and --account are for a job. Add --submit."
+            )
+        else:
+            run_sweep(
+                comm, sweep, options.ranks, options.only, options.fresh, options.wall_time, signals
+            )
+
+
+def _submit(comm: MPI.Intracomm, options: argparse.Namespace) -> None:
+    from mpirecon.config.load import load_case
+
+    path = on_root(comm, lambda: examples.find_case(options.case))
+    on_root(comm, lambda: _hand_to_slurm(options, path, [load_case(path, options.set)]))
+
+
+def _hand_to_slurm(options: argparse.Namespace, path: Path, cases: Sequence["Case"]) -> None:
+    from mpirecon.cli.submit import Job, script, submit
+    from mpirecon.numerics.decomposition import process_grid
+
+    tasks = options.nodes if options.tasks is None else options.tasks
+    job = Job(
+        options.nodes, tasks, options.time, options.partition, options.account, options.launcher
+    )
+    for case in cases:  # mistakes should not wait in the queue
+        process_grid(tuple(case.model.grid), tasks)
+    passed_on = [*(f"--set={each}" for each in options.set), *["--fresh"] * options.fresh]
+    is_sweep, out = options.command == "sweep", _out(options, path)
+    if is_sweep:
+        passed_on += [f"--vary={each}" for each in options.vary]
+        passed_on += [f"--wall-time={options.wall_time}s"] * bool(options.wall_time)
+    text = script(job, _name(path), path, out, passed_on, combinations=len(cases) * is_sweep)
+    print(text if options.print else submit(text, out), end="")
+
+
+def _name(case: Path) -> str:
+    return case.resolve().parent.name if case.stem == "case" else case.stem
+
+
+def _out(options: argparse.Namespace, case: Path) -> Path:
+    default = Path(
+        "results", _name(case) + {"simulate": "-truth", "sweep": "-sweep"}.get(options.command, "")
+    )
+    return Path(options.out or default)
+
+
+def _example(comm: MPI.Intracomm, options: argparse.Namespace) -> None:
+    text = examples.text(options.name) if options.name else examples.listing()
+    if comm.rank == 0:
+        print(text, end="")
+
+
+def _doctor(comm: MPI.Intracomm, options: argparse.Namespace) -> None:
+    try:
+        from mpirecon.cli.doctor import examine
+    except ImportError as error:
+        raise Failure(f"A library is missing or broken: {error}. Run tools/setup.") from None
+
+    examine(comm, lambda line: print(line, flush=True) if comm.rank == 0 else None)
+    check_launcher()
+
+
+_COMMANDS = {
+    "run": _run,
+    "simulate": _run,
+    "check": _check,
+    "plot": _plot,
+    "sweep": _sweep,
+    "submit": _submit,
+    "example": _example,
+    "doctor": _doctor,
+}

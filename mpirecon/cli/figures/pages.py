@@ -1,0 +1,155 @@
+"""report.png, the single figures, and the animation."""
+
+import io
+import textwrap
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from PIL import Image
+
+from mpirecon.cli.figures import panels
+from mpirecon.cli.figures.outputs import Outputs
+from mpirecon.cli.figures.planes import Planes, cut_from, read_planes
+from mpirecon.cli.figures.style import new_figure, save
+from mpirecon.errors import BadInput
+from mpirecon.io.outputs.files import (
+    FIGURE_MARK,
+    FORMAT_VERSION,
+    is_our_figure,
+    replace_bytes,
+    writing,
+)
+from mpirecon.numerics.box import AXES
+
+_WIDTH, _TITLE, _ROW = 15.0, 0.5, 4.2  # inches
+_FRAME_PIXELS = 256
+_FRAME_MILLISECONDS = 120
+
+
+def draw_report(folder: Path) -> Path:
+    return _report(*_read(folder, None))
+
+
+def draw_all(folder: Path, slice_text: str | None) -> list[Path]:
+    outputs, planes = _read(folder, slice_text)
+    drawn, target = [_report(outputs, planes)], outputs.folder.figures
+    with writing(target):
+        target.mkdir(exist_ok=True)
+    if planes:
+        drawn.append(save(_fields(outputs, [planes])[0], target / "fields.png"))
+    for name, chart in _charts(outputs).items():
+        chart((figure := new_figure(6.4, _ROW)).subplots())
+        drawn.append(save(figure, target / f"{name}.png"))
+    if planes and len(outputs.snapshots) > 1:
+        drawn.append(_animate(outputs, planes, target / "animation.gif"))
+    return drawn
+
+
+def _read(folder: Path, slice_text: str | None) -> tuple[Outputs, Planes | None]:
+    cut = cut_from(slice_text) if slice_text else None
+    with _reading(folder):
+        outputs = Outputs(folder)
+        return outputs, read_planes(outputs.fields, cut) if outputs.fields else None
+
+
+@contextmanager
+def _reading(folder: Path) -> Iterator[None]:
+    try:
+        yield
+    except (OSError, KeyError, RuntimeError) as error:
+        raise BadInput(
+            f"Cannot read the results in {folder}: {error}. Name the folder of a run, with its "
+            "files as it wrote them."
+        ) from None
+
+
+def _charts(outputs: Outputs) -> dict[str, Callable[[Axes], None]]:
+    charts: dict[str, Callable[[Axes], None]] = {}
+    if outputs.spectra:
+        charts["spectra"] = lambda axes: panels.spectra(axes, outputs.spectra, outputs.modes)
+    if "force_rms" in outputs.history:
+        charts["convergence"] = lambda axes: panels.convergence(axes, outputs.history)
+        charts["strengths"] = lambda axes: panels.strengths(axes, outputs.history)
+    return charts
+
+
+def _report(outputs: Outputs, planes: Planes | None) -> Path:
+    path, charts = outputs.folder.report, _charts(outputs)
+    if path.exists() and not is_our_figure(path):
+        raise BadInput(f"{path} is not ours to replace. Move it, and run `mpirecon plot`.")
+    lines = [
+        line
+        for warning in outputs.summary.get("warnings", [])
+        for line in textwrap.wrap(f"Warning: {warning}", 165)[:3]
+    ]
+    heights = [_TITLE, *[_ROW] * (bool(planes) + bool(charts))]
+    heights += [0.15 + 0.2 * len(lines)] * bool(lines)
+    figure = new_figure(_WIDTH, sum(heights))
+    rows = iter(figure.subfigures(len(heights), height_ratios=heights, squeeze=False).flat)
+    name = outputs.folder.path.resolve().name.encode(errors="replace").decode()
+    title = f"{name}: {outputs.status}{f', {_when(planes)}' if planes else ''}"
+    next(rows).text(0.5, 0.6, title, ha="center", va="center", size="x-large", parse_math=False)
+    if planes:
+        panels.fields(next(rows), [planes], outputs.modes)
+    if charts:
+        places = next(rows).subplots(1, 3)
+        for axes, chart in zip(places, charts.values(), strict=False):
+            chart(axes)
+        for axes in places[len(charts) :]:
+            axes.set_axis_off()
+    if lines:
+        next(rows).text(0.01, 0.5, "\n".join(lines), va="center", color="#8B2500", parse_math=False)
+    return save(figure, path)
+
+
+def _fields(outputs: Outputs, frames: list[Planes]) -> tuple[Figure, Callable[[Planes], None]]:
+    """The figure, and a way to show another frame in it."""
+    figure = new_figure(3 * len(panels.pictures(frames[-1])), _ROW)
+    images, title = panels.fields(figure, frames, outputs.modes), figure.suptitle(_when(frames[-1]))
+
+    def show(planes: Planes) -> None:
+        title.set_text(_when(planes))
+        for name, values in panels.pictures(planes).items():
+            images[name].set_data(values.T)
+            if name == "error" and (size := abs(values).max()):  # it falls by many powers of ten
+                images[name].set_clim(-size, size)
+
+    return figure, show
+
+
+def _animate(outputs: Outputs, last: Planes, path: Path) -> Path:
+    frames = []
+    for snapshot in outputs.snapshots:
+        with _reading(outputs.folder.path):
+            planes = read_planes(snapshot, last.cut)
+        stride = -(-max(planes.fields["state"].shape) // _FRAME_PIXELS)
+        small = {name: values[::stride, ::stride].copy() for name, values in planes.fields.items()}
+        frames.append(planes._replace(fields=small))
+    figure, show = _fields(outputs, frames)
+    pictures = []
+    for planes in frames:
+        show(planes)
+        figure.savefig(frame := io.BytesIO(), format="png")
+        figure.set_layout_engine("none")  # so that the panels stay where they first were
+        pictures.append(
+            Image.open(frame).convert("RGB").quantize(method=Image.Quantize.MAXCOVERAGE)
+        )
+    pictures[0].save(
+        data := io.BytesIO(),
+        "GIF",
+        save_all=True,
+        append_images=pictures[1:],
+        duration=_FRAME_MILLISECONDS,
+        loop=0,
+        comment=f"{FIGURE_MARK}{FORMAT_VERSION}",
+    )
+    replace_bytes(path, data.getvalue())
+    return path
+
+
+def _when(planes: Planes) -> str:
+    where = f", {AXES[planes.cut.axis]} = {planes.cut.place:.4g}" if planes.cut else ""
+    return f"t = {planes.time:.6g}{where}"

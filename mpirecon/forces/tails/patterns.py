@@ -1,0 +1,100 @@
+"""A force made of known shapes with unknown strengths."""
+
+import math
+
+import numpy as np
+
+from mpirecon.errors import BadInput
+from mpirecon.forces.tails.shapes import Shapes
+from mpirecon.forces.tails.tail import Tail, TailFit
+from mpirecon.numerics.jit import Complex, Real
+from mpirecon.numerics.low_modes import LowModes
+from mpirecon.parallel import on_root
+
+# Bounds on the least singular value of P on the patterns, each scaled to norm 1.
+_INDISTINGUISHABLE = 1e-7
+_BARELY_DISTINGUISHABLE = 1e-3
+
+
+class Patterns(Tail):
+    """F(l) = Σ a_i Q p_i, where a is the least-squares solution of Σ a_i P p_i = l."""
+
+    def __init__(
+        self, modes: LowModes, norm_weights: Real, rank: int | None, shapes: Shapes, noun: str
+    ) -> None:
+        """`noun` names a shape in messages, with {} for its number."""
+        super().__init__(modes, norm_weights, rank)
+        self._noun = noun
+        self._shapes = shapes
+        observed, norms = [], np.empty(shapes.count)
+        pattern = modes.grid.spectral()
+        for i, only_this in enumerate(np.eye(shapes.count)):
+            pattern[...] = 0
+            shapes.add(only_this, pattern)
+            observed.append(modes.gather(pattern))
+            norms[i] = modes.grid.norm(pattern, norm_weights)
+        # Amplitudes are real, so a complex mode counts as two real equations.
+        self._observed = np.array(observed).view(np.float64)
+        weights = np.repeat(np.sqrt(self._weights * self._is_read), 2)
+        norms[norms == 0] = 1
+
+        scaled = self._observed * weights / norms[:, None]
+        # From rank 0, so that ranks on unlike processors agree on a refusal and on every bit.
+        left, singular, right = on_root(modes.grid.comm, lambda: _decompose(scaled))
+        self._check(singular[-1], left[:, -1])
+        self.singular_values = float(singular[-1]), float(singular[0])
+        self._inverse = (left / singular / norms[:, None]) @ right * weights
+
+    def add_force(self, l: Complex, out: Complex) -> None:
+        a, rest = self._split(l)
+        self._shapes.add(a, out)
+        self.modes.add(rest, out)
+
+    def lipschitz(self, weights: Real) -> float:
+        # ‖F(l)‖² = aᵀ G a, and the a of all l of norm 1 fill the ellipsoid R Rᵀ.
+        own = np.repeat(self.modes.gather(weights).real, 2)
+        reach = self._inverse[:, own > 0] / np.sqrt(own[own > 0])
+        root = np.linalg.qr(reach.T)[1]
+        gram = self._shapes.gram(self.modes.unobserved(weights))
+        return math.sqrt(max(0, np.linalg.eigvalsh(root @ gram @ root.T)[-1]))
+
+    def _fit(self, l: Complex) -> TailFit:
+        a, rest = self._split(l)
+        return TailFit(self._norm(rest), a, standard_errors=self._standard_errors(rest))
+
+    def _standard_errors(self, rest: Complex) -> Real:
+        """Takes what is left in each mode for the size of its error, and modes as independent."""
+        squares = np.repeat(np.abs(rest) ** 2 / 2, 2)
+        # A vector holds both k and −k where the last wavenumber is 0, and these err together.
+        twice = np.repeat(self.modes.indices[-1] == 0, 2)
+        numbers = np.where(twice, 0.5, 1) @ np.repeat(self._is_read, 2)
+        freedom = max(1, numbers - len(self._inverse))
+        return np.asarray(np.sqrt(self._inverse**2 @ (squares * (1 + twice)) * numbers / freedom))
+
+    def _split(self, l: Complex) -> tuple[Real, Complex]:
+        """The amplitudes, and the part of l that they leave."""
+        a = self._inverse @ l.view(np.float64)
+        return a, l - (a @ self._observed).view(np.complex128)
+
+    def _check(self, least: float, combination: Real) -> None:
+        if least >= _BARELY_DISTINGUISHABLE:
+            return
+        involved = np.flatnonzero(np.abs(combination) > 0.1 * np.abs(combination).max())
+        names = ", ".join(self._noun.format(i) for i in involved[:8])
+        names += " and more" * (len(involved) > 8)
+        task = f"see {names}" if len(involved) == 1 else f"tell apart {names}"
+        key = "observations.modes" if self.rank == self.modes.radius else "tail.rank"
+        seen = f"The observed modes ({key} = {self.rank})"
+        fix = "Observe more modes, or use fewer shapes."
+        if least < _INDISTINGUISHABLE:
+            raise BadInput(f"{seen} cannot {task}. {fix}")
+        self.warnings.append(
+            f"{seen} can barely {task}: errors in the data grow up to {1 / least:.0e} times. {fix}"
+        )
+
+
+def _decompose(rows: Real) -> tuple[Real, Real, Real]:
+    """The SVD, with one singular value for each row even if there are too few columns."""
+    missing = max(0, len(rows) - rows.shape[1])
+    left, singular, right = np.linalg.svd(np.pad(rows, ((0, 0), (0, missing))), full_matrices=False)
+    return left, singular, right

@@ -1,0 +1,115 @@
+"""A force made of a few Gaussians of known width, at unknown places."""
+
+import numpy as np
+
+from mpirecon.errors import BadInput
+from mpirecon.forces.tails.geometry import gaussian_envelope
+from mpirecon.forces.tails.shapes import Products
+from mpirecon.forces.tails.source_fit import SourceFit
+from mpirecon.forces.tails.tail import Tail, TailFit
+from mpirecon.models.equation import Equation
+from mpirecon.numerics.jit import Complex, Real
+from mpirecon.numerics.low_modes import LowModes
+
+# l moves little from one call to the next, so a few evaluations keep up with it.
+_TRACKING, _FINAL = 4, 200
+# Calls between two searches from scratch. The pause doubles while they find nothing better.
+_SHORTEST_PAUSE, _LONGEST_PAUSE = 16, 512
+# A relative misfit that no search could improve.
+_EXACT = 1e-10
+
+
+class PointSources(Tail):
+    """F(l) = Q Σ a_i G(x − c_i), with the a_i and c_i that fit l best. It is not linear.
+
+    Its memory is the calls left until the next search, the last pause, and the sources.
+    """
+
+    is_linear = False
+
+    def __init__(
+        self, modes: LowModes, equation: Equation, rank: int | None, count: int, width: float
+    ) -> None:
+        super().__init__(modes, equation.force_weights, rank)
+        grid, box = modes.grid, modes.grid.box
+        self.memory = np.zeros(2 + count * (1 + grid.ndim))
+        self._count = count
+        self._products = Products(equation, count)
+        self._k = [k.ravel() for k in grid.k]
+        self._envelopes = [gaussian_envelope(k, width, box.sides[a]) for a, k in enumerate(self._k)]
+
+        (as_input,) = equation.input_factors(modes.k, components=1)
+        envelopes = [gaussian_envelope(k, width, box.sides[a]) for a, k in enumerate(modes.k)]
+        self._observed_k = np.array(modes.k)
+        self._observed_shape = np.prod(envelopes, axis=0) * as_input.real.ravel()
+        self._roots = np.sqrt(self._weights[self._is_read])
+        shape = self._observed_shape[self._is_read] * self._roots
+        self._check_enough_data(shape)
+        self._fitter = SourceFit(box, tuple(i[self._is_read] for i in modes.indices), shape)
+
+    def add_force(self, l: Complex, out: Complex) -> None:
+        self._follow(l, _TRACKING)
+        self._add_fitted(l, out)
+
+    def explain(self, l: Complex, out: Complex, is_final: bool = False) -> TailFit:
+        if is_final:
+            self.memory[0] = 0
+        self._follow(l, _FINAL if is_final else _TRACKING)
+        out[...] = 0
+        rest = self._add_fitted(l, out)
+        centers = self._sources[:, 1:] + self.modes.grid.box.origin
+        return TailFit(self._norm(rest), self._sources[:, 0].copy(), centers)
+
+    @property
+    def _sources(self) -> Real:
+        return self.memory[2:].reshape(self._count, -1)
+
+    def _add_fitted(self, l: Complex, out: Complex) -> Complex:
+        """Returns the part of l that the sources leave."""
+        amplitudes, places = self._sources[:, 0].copy(), self._sources[:, 1:]
+        axes = zip(self._envelopes, places.T, self._k, strict=True)
+        factors = [np.asarray(e * np.exp(-1j * np.outer(c, k)), complex) for e, c, k in axes]
+        self._products.set(slice(None), factors)
+        self._products.add(amplitudes, out)
+        rest = l - self._observed_shape * (amplitudes @ np.exp(-1j * (places @ self._observed_k)))
+        self.modes.add(rest, out)
+        return np.asarray(rest)
+
+    def _follow(self, l: Complex, evaluations: int) -> None:
+        # On one rank, since a search could turn round-off into a different answer.
+        comm = self.modes.grid.comm
+        if comm.rank == 0:
+            data = l[self._is_read] * self._roots
+            size = np.linalg.norm(data)
+            if 0 < size < np.inf:
+                found = self._best(data / size, evaluations)
+                self._sources[:, 0] = size * found[:, 0]
+                self._sources[:, 1:] = found[:, 1:] % self.modes.grid.box.sides
+            else:
+                self._sources[:, 0] = 0
+        comm.Bcast(self.memory)
+
+    def _best(self, data: Complex, evaluations: int) -> Real:
+        fitter, (left, pause) = self._fitter, self.memory[:2]
+        if pause == 0:
+            self.memory[:2] = _SHORTEST_PAUSE
+            return fitter.search(data, self._count)
+        tracked = fitter.refine(data, self._sources, evaluations)
+        self.memory[0] = left - 1
+        if left > 0 or (misfit := fitter.misfit(data, tracked)) < _EXACT:
+            return tracked
+        fresh = fitter.search(data, self._count)
+        is_better = fitter.misfit(data, fresh) < 0.99 * misfit
+        self.memory[:2] = _SHORTEST_PAUSE if is_better else min(2 * pause, _LONGEST_PAUSE)
+        return fitter.in_order_of(tracked, fresh) if is_better else tracked
+
+    def _check_enough_data(self, shape: Real) -> None:
+        is_seen = shape > 1e-12 * shape.max()
+        numbers = int(np.where(self.modes.indices[-1][self._is_read] == 0, 1, 2) @ is_seen)
+        most = numbers // (1 + self.modes.grid.ndim) - 1  # a search tries one more
+        if self._count > most:
+            raise BadInput(
+                f"tail.count = {self._count} sources cannot be placed from the {numbers} numbers "
+                f"that the modes up to {self.rank} show of them. Lower it to {max(most, 0)}, "
+                "observe more modes, or check tail.width."
+            )

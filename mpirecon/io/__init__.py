@@ -1,0 +1,1 @@
+"""Users' files in; results, checkpoints and tapes out."""

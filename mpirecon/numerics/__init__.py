@@ -1,0 +1,1 @@
+"""The distributed Fourier grid, transforms, time stepping, interpolation and formulas."""

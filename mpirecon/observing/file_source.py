@@ -1,0 +1,173 @@
+"""Observations from files, read as they are needed, and interpolated or smoothed in time."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from mpirecon.io.inputs.series import Series
+from mpirecon.models.equation import Equation
+from mpirecon.numerics.interpolation import window
+from mpirecon.numerics.jit import Complex, Real
+from mpirecon.numerics.low_modes import LowModes, real_count
+from mpirecon.numerics.stepping import Prognostic
+from mpirecon.observing import quality
+from mpirecon.observing.fingerprint import Fingerprint
+from mpirecon.observing.mode_cache import ModeCache
+from mpirecon.observing.noise import WhiteNoise
+from mpirecon.observing.smoothing import Smoother, Stretch, best_smoother, noise_size
+from mpirecon.observing.source import Observation, Uncertainty
+from mpirecon.parallel import on_root
+
+# The data are judged before the run, from at most so many snapshots, values and modes.
+_JUDGED_SNAPSHOTS, _JUDGED_POINTS, _JUDGED_MODES = 780, 3e8, 500
+# Of the field. Below the first it is round-off; below the second it is smoothed and ignored.
+_NO_NOISE, _SLIGHT_NOISE = 1e-12, 1e-6
+
+
+class FileSource:
+    """y(t) from a series, of which all ranks hold only the y of a few snapshots."""
+
+    def __init__(
+        self,
+        series: Series,
+        equation: Equation,
+        modes: LowModes,
+        end: float,
+        declared_noise: float | None,
+        is_sifted: bool = True,
+    ) -> None:
+        """`is_sifted` says that the force is read off ∂t y, as the Sieves do."""
+        self._end, self._is_sifted = end, is_sifted
+        self.prognostics: list[Prognostic] = []
+        self.times, self.modes = series.times, modes
+        self._series, self._equation, self._comm = series, equation, modes.grid.comm
+        radius = series.first.stored.radius
+        numbers = real_count(series.box, radius) if radius else math.prod(series.shape)
+        self._white = WhiteNoise(equation, modes, series.components, numbers)
+        self._needed = window(self.times, end).stop
+        self._reduced = ModeCache(series, modes, self._white.factors, self._needed)
+        self._window = range(0)
+        self._samples: Real = np.empty(0)
+        stamp = on_root(self._comm, lambda: series.stamp)
+        self.fingerprint = Fingerprint(self.times, stamp, self._reduced.alone)
+
+        self.notes: list[str] = []
+        self.warnings: list[str] = []
+        stretches = [self._stretch(numbers) for numbers in self._judged()]
+        self._spread = self._white.spread(self.snapshot(self._needed - 1))
+        self._level = self._noise_level(stretches, declared_noise)
+        noise = self._level * self._spread
+        self._smoother = on_root(
+            self._comm, lambda: best_smoother(stretches, noise * self._white.size)
+        )
+        if self._level > _SLIGHT_NOISE:
+            self._describe_smoothing(declared_noise)
+        doubts = [
+            self._doubt_times(stretches, noise * self._white.size),
+            quality.on_aliasing(self._comm, series, self._needed - 1, modes, noise),
+        ]
+        self.warnings += filter(None, doubts)
+
+    def snapshot(self, number: int) -> Complex:
+        return self._reduced[number]
+
+    def observe(self, t: float, with_rate: bool) -> Observation:
+        needed, rows, _ = self._smoother.at(self.times, t)
+        if needed != self._window:
+            held = dict(zip(self._window, self._samples, strict=True))
+            self._samples = np.array([held[i] if i in held else self._use(i) for i in needed])
+            self._window = needed
+        y, rate = (rows @ self._samples).view(np.complex128)
+        return Observation(y, rate)
+
+    def observe_stage(
+        self, t: float, with_rate: bool, values: Sequence[Complex], out: Sequence[Complex]
+    ) -> Observation:
+        return self.observe(t, with_rate)
+
+    def uncertainty(self, t: float) -> Uncertainty | None:
+        if self._level <= _SLIGHT_NOISE:
+            return None
+        (needed, rows, fit), noise = self._smoother.at(self.times, t), self._level * self._spread
+        of_value, of_rate = np.linalg.norm(rows, axis=1)
+        of_rate = math.hypot(of_rate, fit.bias / (noise * self._white.size or 1))
+        interval = float(np.ptp(self.times[needed])) / max(1, len(needed) - 1)
+        return Uncertainty(self._level, noise * self._white.typical, interval, of_value, of_rate)
+
+    def _use(self, number: int) -> Real:
+        y = self.snapshot(number)
+        self.fingerprint.note(number, y)
+        return y.view(np.float64)
+
+    def _judged(self) -> list[range]:
+        points = self._series.components * math.prod(self._series.shape)
+        most = int(np.clip(_JUDGED_POINTS / points, 24, _JUDGED_SNAPSHOTS))
+        if self._needed <= most:
+            return [range(self._needed)]
+        parts = 3 if most > 200 else 1
+        stops = np.linspace(self._needed, most // parts, parts).astype(int)[::-1]
+        return [range(stop - most // parts, stop) for stop in stops]
+
+    def _stretch(self, numbers: range) -> Stretch:
+        count = self.modes.count
+        some = np.linspace(0, count - 1, min(count, _JUDGED_MODES)).astype(int)
+        roots = np.sqrt(self._white.weights[some] * count / len(some))
+        values = np.array([roots * self.snapshot(number)[some] for number in numbers])
+        return Stretch(self.times[numbers], values.view(np.float64))
+
+    def _noise_level(self, stretches: Sequence[Stretch], declared: float | None) -> float:
+        size = on_root(self._comm, lambda: noise_size(stretches))
+        seen = size / (self._white.size * self._spread or math.inf)
+        if declared is None:
+            return seen if seen > _NO_NOISE else 0.0
+        if len(stretches[0].times) >= 16 and max(seen, declared) > max(
+            3 * min(seen, declared), 1e-4
+        ):
+            self.warnings.append(
+                f"observations.noise = {declared:g}, but the data show a noise of {seen:.2g} from "
+                "one snapshot to the next. Remove the key to have it estimated."
+            )
+        # Too low a level would leave the noise unsmoothed.
+        return max(seen, declared) if declared else 0.0
+
+    def _describe_smoothing(self, declared: float | None) -> None:
+        fit, how = self._smoother.inner, "declared" if self._level == declared else "estimated"
+        text = f"The noise is {self._level:.2g} of the field's standard deviation ({how})."
+        if self._smoother != Smoother():
+            text += f" Polynomials of degree {fit.degree} are fitted to {fit.samples} snapshots."
+        self.notes.append(text)
+
+    def _doubt_times(self, stretches: Sequence[Stretch], noise: float) -> str | None:
+        doubt = quality.on_count(self.times) or quality.on_gaps(self.times[: self._needed])
+        force = self._rough_force(stretches[-1].times)
+        doubt = doubt or on_root(self._comm, lambda: quality.on_spacing(stretches, noise, force))
+        if doubt or not self._is_sifted or self._level > _SLIGHT_NOISE:  # the verdict judges noise
+            return doubt
+        return on_root(self._comm, lambda: quality.on_last_rate(stretches[-1], self._end, force))
+
+    def _rough_force(self, times: Real) -> float:
+        """The norm of l if the unobserved modes are left out, and at least a share of ∂t y."""
+        t, equation, modes = times[-min(len(times), 5)], self._equation, self.modes
+        needed, rows, _ = self._smoother.at(self.times[: self._needed], t)
+        y, rate = rows @ np.array([self.snapshot(number) for number in needed])
+        state, advection = modes.grid.spectral(), modes.grid.spectral()
+        modes.overwrite(y, state)
+        equation.advect(state, t, advection)
+        l = rate - modes.gather(equation.linear * state + advection)
+        return math.sqrt(max(self._white.weights @ np.abs(v) ** 2 for v in (l, rate / 10))) or 1.0
+
+
+class SteadyFileSource(FileSource):
+    """The last snapshot, at all times. Its ∂t y shows whether it is as steady as that."""
+
+    def observe(self, t: float, with_rate: bool) -> Observation:
+        return super().observe(self.times[-1], with_rate)
+
+    def uncertainty(self, t: float) -> Uncertainty | None:
+        return super().uncertainty(self.times[-1])
+
+    def _doubt_times(self, stretches: Sequence[Stretch], noise: float) -> str | None:
+        if len(self.times) > 1:
+            self.notes.append(f"The last snapshot is used, which is at t = {self.times[-1]:g}.")
+        return None

@@ -1,1 +1,0 @@
-"""What users see on the screen."""

@@ -1,1 +1,0 @@
-"""The distributed Fourier grid, its transforms, and the few modes that are observed."""

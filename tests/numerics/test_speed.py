@@ -1,0 +1,94 @@
+"""What keeps a step fast, counted and never timed."""
+
+import gc
+import tracemalloc
+from unittest.mock import patch
+
+import cases
+import pytest
+from helpers import on_ranks, problem_of, run, stop_after
+
+from mpirecon import examples
+from mpirecon.config.memory import array_bytes
+from mpirecon.numerics.formulas.sampler import Sampler
+from mpirecon.numerics.grid import Grid
+from mpirecon.numerics.stepping import advance
+from mpirecon.run.folder import Folder
+from mpirecon.run.reconstruction import Reconstruction
+
+VARYING = {"force": ["sin(3*y + t)*cos(x)", "exp(cos(x + y - t))"]}
+LARGE = {
+    "transport": (cases.transport(), [768, 768]),
+    "sieve": (cases.transport(method=cases.sieve(3, 0.001)), [768, 768]),
+    "transport 3D": (cases.transport_3d(), [96, 96, 96]),
+    "navier-stokes": (cases.navier_stokes(), [768, 768]),
+    "varying force": (cases.navier_stokes(truth=VARYING), [768, 768]),
+}
+
+
+def large_case(name):
+    case, grid = LARGE[name]
+    return case | {"model": case["model"] | {"grid": grid}, "time": {"end": 0.003, "step": 0.001}}
+
+
+def peak_bytes(work):
+    tracemalloc.start()
+    try:
+        work()
+        return tracemalloc.get_traced_memory()[1]
+    finally:
+        tracemalloc.stop()
+
+
+@pytest.mark.parametrize("name", LARGE)
+def test_a_step_allocates_no_field(name, tmp_path):
+    with problem_of(large_case(name)) as problem:
+        experiment = Reconstruction(problem, Folder(tmp_path))
+
+        def step(index):
+            experiment.arrive(index)
+            advance(experiment.prognostics, experiment.rates, index / 1e3, 1e-3, (index + 1) / 1e3)
+
+        step(0)
+        assert peak_bytes(lambda: (step(1), step(2))) < problem.source.state.nbytes / 8
+
+
+@pytest.mark.parametrize("name", LARGE)
+def test_the_memory_estimate_covers_a_run_and_is_not_far_above(name):
+    with problem_of(large_case(name)) as problem:
+        grid = problem.equation.grid
+        estimate = array_bytes(problem.case, grid.box, grid.cuts)
+    assert 0.7 < peak_bytes(lambda: run(large_case(name))) / estimate <= 1
+
+
+@pytest.mark.parametrize("name", examples.paths())
+def test_a_finished_run_frees_its_arrays_at_once(name):
+    """Or the runs of a sweep would pile up until Python looks for cycles."""
+
+    def grids():
+        return sum(isinstance(each, Grid) for each in gc.get_objects())
+
+    gc.collect()
+    gc.disable()
+    try:
+        before = grids()
+        stop_after(2, name)
+        assert grids() == before
+    finally:
+        gc.enable()
+
+
+@pytest.mark.parametrize(("velocity", "a_step"), [(["sin(y + t)", "0"], 2), (["sin(y)", "0"], 0)])
+def test_a_velocity_is_evaluated_at_most_twice_a_step(velocity, a_step):
+    case = cases.transport(velocity={"formula": velocity}, method=cases.sieve(3, 0.1))
+    counts = []
+    for end in (1, 2):
+        with patch.object(Sampler, "fill", autospec=True, side_effect=Sampler.fill) as fill:
+            run(case, f"time.end={end}", out=f"to-{end}")
+        counts.append(fill.call_count)
+    assert counts[1] - counts[0] == 20 * a_step * len(velocity)
+
+
+@pytest.mark.parametrize("ranks", [1, 4])
+def test_fast_paths_give_the_plain_answer_and_send_what_the_model_says(ranks):
+    on_ranks(ranks, "fast_paths.py")

@@ -1,0 +1,66 @@
+"""The rank count changes nothing, and no failure leaves a rank waiting."""
+
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+import cases
+import numpy as np
+import pytest
+from helpers import command_line, mpirun, read, run, summary
+
+CALM = {
+    "transport, sieve": cases.transport(method=cases.sieve(3, 0.3)),
+    "transport 3D, chosen step": cases.transport_3d(time={"end": 1.0}),
+    "navier-stokes": cases.navier_stokes(),
+}
+
+
+@pytest.mark.parametrize("name", CALM)
+def test_results_agree_on_one_to_four_ranks(name):
+    one, *others = (run(CALM[name], ranks=ranks, out=f"on-{ranks}") for ranks in (1, 2, 3, 4))
+    assert summary("on-4")["process_grid"] == ([2, 2] if "3D" in name else [4])
+    for other in others:
+        assert other.keys() == one.keys()
+        for dataset, values in one.items():
+            assert np.abs(other[dataset] - values).max() <= 1e-12 * np.abs(values).max(), dataset
+
+
+def test_both_writers_write_the_same_file():
+    """In small pieces, from pencils."""
+    script = "import sys; from mpirecon import cli; from mpirecon.io.outputs import writers; "
+    script += "writers.PIECE_BYTES = 2500; sys.exit(cli.main(sys.argv[1:]))"
+    expected = run(cases.transport_3d(), out="alone")
+    for writer in ("parallel", "rank0"):
+        arguments = command_line(cases.transport_3d(), out=writer)
+        done = mpirun(4, "-c", script, *arguments, env={"MPIRECON_WRITER": writer})
+        assert done.returncode == 0, done.stderr
+        written = read(f"{writer}/result.h5")
+        assert written.keys() == expected.keys()
+        for name, values in expected.items():
+            np.testing.assert_allclose(written[name], values, rtol=0, atol=1e-13)
+
+
+@pytest.mark.parametrize(
+    ("setting", "code", "message"),
+    [
+        ("model.grid=[30, 7]", 2, "largest count below 4 that works is 3"),
+        ("method.rates=[90, 90]", 3, "blew up"),
+    ],
+)
+def test_exit_codes_get_through_mpirun(setting, code, message):
+    arguments = command_line(cases.transport(), "observations.modes=2", setting)
+    done = mpirun(4, "-m", "mpirecon", *arguments, timeout=60)
+    assert done.returncode == code
+    assert done.stderr.count(message) == 1
+    assert "Traceback" not in done.stderr
+
+
+def test_a_launcher_of_another_mpi_is_noticed():
+    command = [sys.executable, "-m", "mpirecon", "run", "plumes"]
+    environment = os.environ | {"SLURM_STEP_NUM_TASKS": "4"}
+    done = subprocess.run(command, env=environment, capture_output=True, text=True, timeout=60)
+    assert done.returncode == 1
+    assert "started 4 processes" in done.stderr
+    assert not Path("results").exists()
