@@ -1,0 +1,1 @@
+"""Readings of sensors and pixels: what they are, and how users' files become them."""
