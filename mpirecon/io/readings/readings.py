@@ -3,7 +3,7 @@
 import hashlib
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -18,6 +18,13 @@ MOST_READINGS = 5_000_000
 Rows = slice | Integer
 
 
+class Extra(NamedTuple):
+    """Another variable of the data, with one value for each reading."""
+
+    values: Real
+    units: str
+
+
 @dataclass(frozen=True)
 class Readings:
     """Numbers y = H φ + noise, sorted by time. Each array has one entry for each reading.
@@ -29,6 +36,7 @@ class Readings:
     sensor_numbers: which of `sensor_names` took it. None for pixels.
     image_numbers: which image or overpass it is part of, counted in time. None for sensors.
     errors: its standard deviation, in `units`. None if the data do not say.
+    extras: other variables of the data that the case asked for, such as a surface pressure.
     time_units: of `times` and `window`, as in CF: "", "hours" or "seconds since 2024-03-04".
     left_out: by reason, how many entries of the data are not here.
     """
@@ -42,6 +50,7 @@ class Readings:
     sensor_names: tuple[str, ...] = ()
     image_numbers: Integer | None = None
     errors: Real | None = None
+    extras: Mapping[str, Extra] = field(default_factory=dict)
     window: float = 0.0
     variables: tuple[str, ...] = ("value",)
     units: str = ""
@@ -60,7 +69,8 @@ class Readings:
         """These readings alone, in this order, with only the places that they use."""
         arrays: dict[str, Any] = {name: array[rows] for name, array in self._arrays().items()}
         used, arrays["place_numbers"] = np.unique(arrays["place_numbers"], return_inverse=True)
-        return replace(self, places=self.places.take(used), **arrays)
+        extras = {name: Extra(values[rows], unit) for name, (values, unit) in self.extras.items()}
+        return replace(self, places=self.places.take(used), extras=extras, **arrays)
 
     def without(self, is_dropped: NDArray[np.bool_], reason: str) -> Self:
         """The other readings. The reason completes "12 left out: ", as "outside the region"."""
@@ -78,9 +88,9 @@ class Readings:
     def fingerprint(self) -> str:
         """A digest of all that an estimator uses, to notice data that change under a run.
 
-        It is taken in single precision: another processor may round a projection differently.
+        All but the times are rounded first: another processor may round a projection differently.
         """
-        digest = hashlib.sha256()
+        digest = hashlib.sha256(np.ascontiguousarray(self.times).data)
         places = self.places
         geometry = [places.centers, places.corners, places.thickness, np.array([self.window])]
         for array in (*self._arrays().values(), *geometry):

@@ -1,0 +1,1 @@
+"""Sensors and pixels: the operator H, and the sources of readings."""
