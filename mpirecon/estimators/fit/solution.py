@@ -1,0 +1,35 @@
+"""What the fit has found after a pass."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from mpirecon.numerics.jit import Real
+
+
+class Solution(NamedTuple):
+    """It is the same on every rank. All is in the order of the unknowns or of the readings.
+
+    values, covariance: of the unknowns.
+    modelled: the model's value for each reading, the nuisance included.
+    nuisance: the nuisance unknowns, and `background`, what they add to each reading.
+    weights: each reading's inverse variance in the fit; 0 if it was rejected.
+    is_wild: the readings that were rejected one by one.
+    odd_sensors: the numbers of the sensors that were rejected whole.
+    misfit: the noise that the residuals show, in units of the readings' errors if they have any.
+    correlation: the factor by which structure in the residuals raised the variances.
+    initial_share: the share of the late residuals' variance that the initial state still causes.
+    """
+
+    values: Real
+    covariance: Real
+    modelled: Real
+    nuisance: Real
+    background: Real
+    weights: Real
+    is_wild: NDArray[np.bool_]
+    odd_sensors: NDArray[np.int64]
+    misfit: float
+    correlation: float
+    initial_share: float
