@@ -1,0 +1,152 @@
+"""The errors of the wind that make puffs agree best with the readings."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+from scipy import linalg, optimize, sparse
+from scipy.sparse.linalg import splu
+
+from mpirecon.estimators.region.background import Background
+from mpirecon.estimators.region.puffs import Plumes, Puffs
+from mpirecon.estimators.region.wind_prior import WindErrors
+from mpirecon.numerics.jit import Real
+
+# A first search starts with puffs as wide as the wind's error can move them, so that they overlap
+# the plumes in the data wherever these are, and narrows them by these steps.
+BLURS = (1.0, 0.5, 0.25, 0.1, 0.0)
+_MOST_STEPS, _MOST_HALVINGS = 8, 5
+# A search ends when a step gains less than this in χ², or than this share of it.
+_LEAST_GAIN, _LEAST_SHARE = 1.0, 1e-3
+# Of the residuals beyond this many deviations, at most this share counts as wild.
+_WILD, _WILD_SHARE = 5.0, 0.005
+
+_BLOCK_ROWS = 512
+
+
+class _Trial(NamedTuple):
+    theta: Real
+    plumes: Plumes
+    columns: Real  # (reading, source)
+    factors: Real
+    residuals: Real  # with the background still in them
+    squares: float
+
+
+class WindSearch:
+    """Minimises χ² + θᵀ precision θ by Gauss–Newton steps.
+
+    At each θ, a factor on each source's rates and the background are solved for exactly.
+    """
+
+    def __init__(
+        self, errors: WindErrors, background: Background, values: Real, deviations: Real | None
+    ) -> None:
+        """`values` are the readings, and `deviations` their standard errors, if they are known."""
+        self._errors, self._background = errors, background
+        self._values = values
+        self._weights = np.ones(len(values)) if deviations is None else deviations**-2.0
+        self._least_variance = float(deviations is not None)
+
+    def improved(self, puffs: Puffs, theta: Real, rates: Real, blur: float = 0.0) -> Real:
+        """A better θ. `rates` has one for each puff, and `blur` is one of BLURS."""
+        speed = blur * self._errors.error
+        plumes = puffs.at(theta, speed)
+        residuals = self._values
+        for _ in range(2):  # the weights and the background's stiffness depend on the residuals
+            weigh = self._weighing(residuals)
+            best = self._trial(theta, plumes, rates, weigh)
+            residuals = best.residuals
+        # A wide puff says nothing of the diffusivity.
+        free = self._errors.size
+        for _ in range(_MOST_STEPS):
+            variance = max(self._least_variance, best.squares / len(residuals), 1e-300)
+            step = self._step(best, rates, weigh, variance, free)
+            cost = self._cost(best, variance)
+            for _ in range(_MOST_HALVINGS):
+                theta = best.theta + step
+                trial = self._trial(theta, puffs.at(theta, speed), rates, weigh)
+                if (gain := cost - self._cost(trial, variance)) > 0:
+                    best = trial
+                    break
+                step /= 2
+            if gain < _LEAST_GAIN:
+                break
+        return best.theta
+
+    def _cost(self, trial: _Trial, variance: float) -> float:
+        return float(trial.squares / variance + trial.theta @ self._errors.precision @ trial.theta)
+
+    def _weighing(self, residuals: Real) -> "_Weighing":
+        """Huber's weights for the few wildest residuals, and the background that suits the rest."""
+        weights, columns = self._weights, self._background.columns
+        for _ in range(2):
+            weigh = _Weighing(weights, columns, self._background.precision(residuals, weights))
+            sizes = np.abs(weigh.without_background(residuals)) * np.sqrt(self._weights)
+            limit = max(_WILD * 1.48 * np.median(sizes), np.quantile(sizes, 1 - _WILD_SHARE))
+            if sizes.max() <= 3 * limit:
+                break
+            weights = self._weights * (limit / np.maximum(sizes, limit)) ** 2
+        return weigh
+
+    def _trial(self, theta: Real, plumes: Plumes, rates: Real, weigh: "_Weighing") -> _Trial:
+        """A source cannot be negative here, or its plume would go in search of dips in the noise."""
+        columns = plumes.of_sources(rates).toarray()
+        weighed = weigh(columns)
+        normal, moments = columns.T @ weighed, weighed.T @ self._values
+        scale = np.sqrt(np.diag(normal).clip(1e-12 * normal.max() + 1e-300))
+        root = linalg.cholesky(normal / scale / scale[:, None] + 1e-8 * np.eye(len(scale)))
+        target = linalg.solve_triangular(root, moments / scale, trans="T")
+        factors = optimize.nnls(root, target)[0] / scale
+        residuals = self._values - columns @ factors
+        centered = weigh.without_background(residuals)
+        squares = weigh.squares(residuals, centered)
+        return _Trial(theta, plumes, columns, factors, residuals, squares)
+
+    def _step(
+        self, at: _Trial, rates: Real, weigh: "_Weighing", variance: float, free: int
+    ) -> Real:
+        """The Gauss–Newton step in the first `free` entries of θ."""
+        jacobian = at.plumes.jacobian(rates * at.factors[at.plumes.sources])[:, :free]
+        design = sparse.hstack([jacobian, sparse.csc_array(at.columns[:, at.factors > 0])], "csc")
+        normal, gradient = weigh.gram(design) / variance, design.T @ weigh(at.residuals) / variance
+        normal[:free, :free] += self._errors.precision[:free, :free]
+        gradient[:free] -= (self._errors.precision @ at.theta)[:free]
+        scale = np.sqrt(np.diag(normal).clip(1e-300))
+        normal = normal / scale / scale[:, None] + 1e-10 * np.eye(len(scale))
+        step = np.zeros_like(at.theta)
+        step[:free] = (linalg.cho_solve(linalg.cho_factor(normal), gradient / scale) / scale)[:free]
+        return step
+
+
+class _Weighing:
+    """M = W − W B (BᵀW B + P)⁻¹ BᵀW: the readings' precision, with the background B b unknown."""
+
+    def __init__(self, weights: Real, columns: sparse.sparray, precision: sparse.sparray) -> None:
+        self._weights, self._columns = sparse.diags(weights).tocsr(), columns
+        self._moments = (columns.T @ self._weights).tocsr()
+        self._solve: Callable[[Real], Real] = lambda moments: moments
+        if columns.shape[1]:
+            self._solve = splu((self._moments @ columns + precision).tocsc()).solve
+
+    def __call__(self, values: Real) -> Real:
+        return np.asarray(self._weights @ self.without_background(values))
+
+    def without_background(self, values: Real) -> Real:
+        return np.asarray(values - self._columns @ self._solve(self._moments @ values))
+
+    def squares(self, values: Real, centered: Real) -> float:
+        return float((values - values.mean() * bool(self._columns.shape[1])) @ (self._weights @ centered))
+
+    def gram(self, design: sparse.csc_array) -> Real:
+        """designᵀ M design."""
+        shared = (self._moments @ design).toarray()
+        rows = (self._weights.sqrt() @ design).tocsr()
+        own = np.zeros((design.shape[1],) * 2)
+        for first in range(0, rows.shape[0], _BLOCK_ROWS):
+            # Neighbouring readings see the same few unknowns, so a block of them is dense.
+            block = rows[first : first + _BLOCK_ROWS]
+            used = np.unique(block.indices)
+            dense = block[:, used].toarray()
+            own[np.ix_(used, used)] += dense.T @ dense
+        return np.asarray(own - shared.T @ self._solve(shared))

@@ -1,0 +1,125 @@
+"""The unknown errors of the wind, and what is believed of them before the data are seen."""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+from scipy import linalg, sparse
+
+from mpirecon.models.region.trajectories import CoarseWind
+from mpirecon.numerics.jit import Complex, Integer, Real
+
+MOST_SOURCES = 50
+_MOST_OFFSETS = 1600
+
+# The share of the error's variance that lasts: half a fixed vector, half a factor and a turn.
+_LASTING = 0.4
+# The rest is forgotten over this time, in seconds.
+_MEMORY = 3 * 3600.0
+# This share of it is common to sources at one place, and falls off over this distance, in metres.
+_SHARED, _REACH = 0.7, 100e3
+# Shear and eddies that the wind leaves out spread a plume: each one's diffusivity has an unknown
+# factor, whose logarithm has this standard deviation.
+_DIFFUSIVITY_SPREAD = 0.7
+# The layers of a column drift apart, at a speed near this share of the error, give or take a
+# factor whose logarithm has this standard deviation.
+_SHEAR, _SHEAR_SPREAD = 0.25, 1.0
+import os
+_LEADS = 3600 * np.array([0, 1.5, 3, 6, 12, 24])
+_FADING = 3600 * float(os.environ.get("FADE", 6))
+_SHEAR = float(os.environ.get("SHEAR", .25))
+_DIFFUSIVITY_SPREAD = float(os.environ.get("KS", 1.2))
+_SHARED = float(os.environ.get("SHARED", .5))
+_KNOTS_PER_MEMORY, _KNOTS_PER_CROSSING = 3, 2
+
+
+class WindErrors:
+    """Each source's plume is carried by the given wind plus an offset of its own.
+
+    An offset is uniform in space and linear in time between knots. That can bend and stretch a
+    plume in any way along its length, so it stands for errors in space too.
+
+    A vector θ holds the offsets u (source, knot), then v likewise, then for each source the
+    logarithm of the factor on its diffusivity. Its prior is normal about 0, with `precision`.
+    """
+
+    def __init__(
+        self, error: float, centers: Complex, wind: CoarseWind, spans: Real, size: float
+    ) -> None:
+        """`error` is the standard deviation of each component. `size` is the region's."""
+        self.error, self.sources = error, len(centers)
+        spacing = min(
+            _MEMORY / _KNOTS_PER_MEMORY, size / (wind.rms_speed + error) / _KNOTS_PER_CROSSING
+        )
+        lengths = spans[:, 1] - spans[:, 0]
+        spacing = max(spacing, 2 * self.sources * lengths.sum() / _MOST_OFFSETS)
+        counts = np.ceil(lengths / spacing).astype(int) + 1
+        self.knots = np.concatenate([np.linspace(*s, n) for s, n in zip(spans, counts, strict=True)])
+        self.offset_count = 2 * self.sources * len(self.knots)
+        self.size = self.offset_count + 7 * self.sources
+        self.precision: Real = linalg.block_diag(
+            linalg.inv(self._correlation(centers, wind)) / error**2,
+            np.eye(self.sources) / _DIFFUSIVITY_SPREAD**2,
+            np.eye(self.sources) / _SHEAR_SPREAD**2,
+            np.eye(5 * self.sources),
+        )
+
+    def offsets(self, theta: Real) -> Complex:
+        """u + iv, as (source, knot)."""
+        u, v = theta[: self.offset_count].reshape(2, self.sources, -1)
+        return np.asarray(u + 1j * v)
+
+    def offset_of(self, source: int, theta: Real) -> Callable[[float], complex]:
+        """One source's offset as a function of time."""
+        values = self.offsets(theta)[source]
+        return lambda t: complex(np.interp(t, self.knots, values))
+
+    def offsets_at(self, theta: Real, sources: Integer, times: Real) -> Complex:
+        """The offsets of these sources, each at its own time."""
+        count = len(self.knots)
+        index = sources * count + np.interp(times, self.knots, np.arange(count))
+        values = self.offsets(theta).ravel()
+        return np.asarray(np.interp(index, np.arange(len(values)), values))
+
+    def diffusivity_factors(self, theta: Real) -> Real:
+        """One for each source."""
+        return np.asarray(np.exp(theta[self.offset_count :][: self.sources]))
+
+    def shears(self, theta: Real) -> Real:
+        """The speed at which each source's plume widens, in m/s."""
+        return np.asarray(_SHEAR * self.error * np.exp(theta[self.offset_count + self.sources:][: self.sources]))
+
+    def ramps(self, leads: Real) -> Real:
+        return np.clip(leads[:, None] - _LEADS[:-1], 0, np.diff(_LEADS)) / _FADING
+
+    def fadings(self, theta: Real) -> Real:
+        return theta[-5 * self.sources:].reshape(5, -1)
+
+    def displacements(self, sources: Integer, starts: Real, ends: Real) -> sparse.csr_array:
+        """The matrix from offsets (source × knot) to how far they move parcels in these times."""
+        count = len(self.knots)
+        first = np.clip(np.searchsorted(self.knots, starts, "right") - 1, 0, count - 2)
+        last = np.clip(np.searchsorted(self.knots, ends) - 1, first, count - 2)
+        # One entry for each interval between knots that a parcel lives in.
+        lengths = last - first + 1
+        rows = np.repeat(np.arange(len(sources)), lengths)
+        left = first[rows] + np.arange(len(rows)) - (np.cumsum(lengths) - lengths)[rows]
+        gaps = np.diff(self.knots)[left]
+        low, high = (np.clip((t[rows] - self.knots[left]) / gaps, 0, 1) for t in (starts, ends))
+        to_right = gaps * (high**2 - low**2) / 2
+        columns = sources[rows] * count + left
+        entries = np.r_[gaps * (high - low) - to_right, to_right]
+        places = (np.r_[rows, rows], np.r_[columns, columns + 1])
+        return sparse.csr_array((entries, places), (len(sources), self.sources * count))
+
+    def _correlation(self, centers: Complex, wind: CoarseWind) -> Real:
+        nearness = _SHARED * np.exp(-np.abs(centers[:, None] - centers) / _REACH)
+        nearness += (1 - _SHARED) * np.eye(self.sources)
+        passing = np.kron(nearness, np.exp(-np.abs(self.knots[:, None] - self.knots) / _MEMORY))
+        lasting = np.kron(nearness, np.ones((len(self.knots),) * 2))
+        given = wind(np.repeat(centers, len(self.knots)), np.tile(self.knots, self.sources))
+        given /= math.sqrt(np.mean(np.abs(given) ** 2)) or 1
+        # As complex numbers, a factor and a turn are one factor on the given wind.
+        relative = np.outer(given, given.conj())
+        both = (1 - _LASTING) * passing + _LASTING / 2 * lasting * (1 + relative)
+        return np.block([[both.real, -both.imag], [both.imag, both.real]])
