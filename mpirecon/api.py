@@ -19,9 +19,10 @@ from mpirecon.cli.check import text_of
 from mpirecon.cli.drawing import execute_and_draw
 from mpirecon.cli.screen import screen
 from mpirecon.config import load
-from mpirecon.config.attachments import Attachments, detach
-from mpirecon.config.schema import Case
-from mpirecon.config.survey import survey
+from mpirecon.parts.attachments import Attachments, detach
+from mpirecon.config.case import Case
+from mpirecon.config.check import check_case
+from mpirecon.config.plan import BuildRequest
 from mpirecon.errors import BadInput, Failure
 from mpirecon.io.outputs.files import check_version
 from mpirecon.parallel import agreed, check_launcher, on_root
@@ -67,7 +68,7 @@ class Result(Mapping[str, NDArray[Any]]):
 def load_case(case: PathName, settings: Sequence[str] = ()) -> dict[str, Any]:
     """A case file or example as a table to change, after any `--set` settings."""
     path = examples.find_case(os.fspath(case))
-    return load.load_case(path, settings).model_dump(exclude_unset=True)
+    return load.load_case(path, settings).as_table(only_given=True)
 
 
 def reconstruct(
@@ -105,8 +106,7 @@ def check(
 ) -> dict[str, Any]:
     """As `mpirecon check`, and returns the figures."""
     with _own_copy(_communicator(comm)) as own:
-        checked, attachments = _read(own, case)
-        figures = survey(own, checked, ranks, attachments)
+        figures = check_case(own, BuildRequest(*_read(own, case)), ranks)
         if own.rank == 0 and not quiet:
             print(text_of(figures), end="")
     return figures
@@ -136,10 +136,10 @@ def _execute(
     folder = Path(scratch.name if scratch else out or ".")
     with _own_copy(comm) as own, noted_signals() as signals:
         checked, attachments = _read(own, case)
-        order = RunRequest(name, checked, own.bcast(folder), fresh, wall_time, started, attachments)
+        request = RunRequest(name, checked, own.bcast(folder), fresh, wall_time, started, attachments)
         with screen(own.rank, quiet) as display:
-            (execute if scratch else execute_and_draw)(own, order, signals, display)
-        result = on_root(own, lambda: Result(order.out))
+            (execute if scratch else execute_and_draw)(own, request, signals, display)
+        result = on_root(own, lambda: Result(request.out))
     result._scratch = scratch
     return result
 
@@ -182,9 +182,4 @@ def _read(comm: MPI.Intracomm, case: CaseLike) -> tuple[Case, Attachments]:
     text = json.dumps(table, sort_keys=True)
     if comm.allreduce(text != comm.bcast(text)):
         raise BadInput("The ranks were given different cases. Give all the same keys and arrays.")
-
-    def located() -> Case:
-        load.locate_files(checked, lambda key: [Path.cwd()])
-        return checked
-
-    return on_root(comm, located), attachments
+    return on_root(comm, lambda: load.located(checked, lambda key: [Path.cwd()])), attachments

@@ -5,7 +5,7 @@ from difflib import get_close_matches
 
 
 class Failure(Exception):
-    """The machine let us down: a full disk, a broken MPI."""
+    """Something outside the case has failed, such as a disk or MPI."""
 
     exit_code = 1
 
@@ -14,6 +14,14 @@ class BadInput(Failure):
     """The user asked for something wrong. The message names the cause and the fix."""
 
     exit_code = 2
+
+
+class BadValue(BadInput):
+    """The value of one key does not suit the run. That may be a value which we chose."""
+
+    def __init__(self, message: str, key: str = "") -> None:
+        super().__init__(message)
+        self.key = key
 
 
 class BlowUp(Failure):

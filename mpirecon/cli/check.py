@@ -1,4 +1,4 @@
-"""`mpirecon check`: a survey, as text."""
+"""`mpirecon check`: its figures, as text."""
 
 import math
 import textwrap
@@ -12,38 +12,40 @@ _THEOREMS = (
 )
 
 
-def text_of(survey: Mapping[str, Any]) -> str:
-    lines = [_paragraph(label, text) for label, text in _facts(survey)]
-    lines += ["", _paragraph("", _THEOREMS, indent=0)]
-    for condition in survey["conditions"]:
-        lines += ["", *_condition(condition, survey["case"])]
-    lines += ["", *survey["notes"], *(f"Warning: {warning}" for warning in survey["warnings"])]
+def text_of(figures: Mapping[str, Any]) -> str:
+    """What `check_case` has found, for the screen."""
+    lines = [_paragraph(label, text) for label, text in _facts(figures)]
+    lines += [_paragraph("Input", text) for text in figures["inputs"]]
+    lines += ["", _paragraph("", _THEOREMS, indent=0)] * bool(figures["conditions"])
+    for condition in figures["conditions"]:
+        lines += ["", *_condition(condition, figures["case"])]
+    lines += ["", *figures["notes"], *(f"Warning: {warning}" for warning in figures["warnings"])]
     return "\n".join([*lines, "The case is valid.", ""])
 
 
-def _facts(survey: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
-    case, is_rough = survey["case"], survey["measured_on"] != survey["grid"]
-    grid = f"{_by(survey['grid'])}, {case['model']['equation']}"
-    yield "Grid", grid + f". What follows is estimated on {_by(survey['measured_on'])}" * is_rough
-    yield "Observed", f"N = {case['observations']['modes']}: {survey['observed_modes']:,} modes"
+def _facts(figures: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
+    case, is_rough = figures["case"], figures["measured_on"] != figures["grid"]
+    grid = f"{_by(figures['grid'])}, {case['model']['equation']}"
+    yield "Grid", grid + f". What follows is estimated on {_by(figures['measured_on'])}" * is_rough
+    yield "Observed", f"N = {case['observations']['modes']}: {figures['observed_modes']:,} modes" if "lipschitz" in figures else figures["observed"]
     settings = (f"{key} = {value}" for key, value in case["method"].items() if key != "name")
     yield "Method", ", ".join([case["method"]["name"], *settings])
-    size, ranks = survey["bytes_per_rank"] / 2**30, _by(survey["process_grid"])
+    size, ranks = figures["bytes_per_rank"] / 2**30, _by(figures["process_grid"])
     yield "Memory", f"about {size:,.2f} GiB per rank, on {ranks} rank(s)"
-    chosen = " (chosen)" * survey["is_step_chosen"]
+    chosen = " (chosen)" * figures["is_step_chosen"]
     yield (
         "Step",
-        f"{survey['step']:g}{chosen}: {survey['steps']:,} steps to t = {case['time']['end']:g}",
+        f"{figures['step']:g}{chosen}: {figures['steps']:,} steps to t = {case['time']['end']:g}",
     )
-    yield "Cost", _cost(survey["modelled_step"])
-    yield "Tail", _tail(survey)
-    if "peclet" in survey:
-        yield "Peclet", f"{survey['peclet']:.4g}, as sup |v| / diffusivity"
-    else:
+    yield "Cost", _cost(figures["modelled_step"])
+    yield "Tail", _tail(figures) if "lipschitz" in figures else case["tail"]["kind"]
+    if "peclet" in figures:
+        yield "Peclet", f"{figures['peclet']:.4g}, as sup |v| / diffusivity"
+    elif "grashof" in figures:
         rough = ", with a rough force from the data" * ("truth" not in case)
         yield (
             "Grashof",
-            f"{survey['grashof']:.4g}, as the L2 norm of the force / viscosity^2{rough}",
+            f"{figures['grashof']:.4g}, as the L2 norm of the force / viscosity^2{rough}",
         )
 
 
@@ -55,15 +57,15 @@ def _cost(cost: Mapping[str, float]) -> str:
     return text
 
 
-def _tail(survey: Mapping[str, Any]) -> str:
-    norms = survey["lipschitz"]
-    text = f"{survey['case']['tail']['kind']}. Lipschitz constants |F|* = {norms['V*']:.4g} in V* "
+def _tail(figures: Mapping[str, Any]) -> str:
+    norms = figures["lipschitz"]
+    text = f"{figures['case']['tail']['kind']}. Lipschitz constants |F|* = {norms['V*']:.4g} in V* "
     text += f"and |F|0 = {norms['H']:.4g} in H, "
-    if not survey["is_lipschitz_exact"]:
+    if not figures["is_lipschitz_exact"]:
         return text + "an estimate only: the steepest slope at one force."
     text += "exact on this grid."
-    if survey["singular_values"]:
-        least, largest = survey["singular_values"]
+    if figures["singular_values"]:
+        least, largest = figures["singular_values"]
         text += f" Least singular value {least:.3g}, condition number {largest / least:.3g}."
     return text
 

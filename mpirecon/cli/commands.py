@@ -18,10 +18,11 @@ from mpirecon.parallel import check_launcher, on_root
 from mpirecon.signals import noted_signals
 
 if TYPE_CHECKING:
-    from mpirecon.config.schema import Case
+    from mpirecon.config.case import Case
 
 
 def main(arguments: Sequence[str], comm: MPI.Intracomm = MPI.COMM_WORLD) -> int:
+    """Carry out one command line, and return its exit code."""
     try:
         with nullcontext() if comm.rank == 0 else redirect_stdout(io.StringIO()):
             options = parser().parse_args(arguments)
@@ -60,20 +61,21 @@ def _run(comm: MPI.Intracomm, options: argparse.Namespace) -> None:
         check_launcher()
         path = on_root(comm, lambda: examples.find_case(options.case))
         case = on_root(comm, lambda: load_case(path, options.set))
-        order = RunRequest(
+        request = RunRequest(
             options.command, case, _out(options, path), options.fresh, options.wall_time
         )
         with screen(comm.rank) as display:
-            execute_and_draw(comm, order, signals, display)
+            execute_and_draw(comm, request, signals, display)
 
 
 def _check(comm: MPI.Intracomm, options: argparse.Namespace) -> None:
     from mpirecon.cli.check import text_of
     from mpirecon.config.load import load_case
-    from mpirecon.config.survey import survey
+    from mpirecon.config.check import check_case
+    from mpirecon.config.plan import BuildRequest
 
     case = on_root(comm, lambda: load_case(examples.find_case(options.case), options.set))
-    text = text_of(survey(comm, case, options.ranks))
+    text = text_of(check_case(comm, BuildRequest(case), options.ranks))
     if comm.rank == 0:
         print(text, end="")
 

@@ -17,15 +17,15 @@ from mpirecon.run.log import Display
 
 
 def execute_and_draw(
-    comm: MPI.Intracomm, order: RunRequest, signals: Sequence[Signals], display: Display | None
+    comm: MPI.Intracomm, request: RunRequest, signals: Sequence[Signals], display: Display | None
 ) -> None:
     """A run that was stopped has no time to spare, and is not drawn."""
     try:
-        execute(comm, order, signals, display)
+        execute(comm, request, signals, display)
     except BlowUp:
-        on_root(comm, lambda: _draw(order.out, None))
+        on_root(comm, lambda: _draw(request.out, None))
         raise
-    on_root(comm, lambda: _draw(order.out, display))
+    on_root(comm, lambda: _draw(request.out, display))
 
 
 def _draw(out: Path, display: Display | None) -> None:

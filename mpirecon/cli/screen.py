@@ -13,6 +13,8 @@ _LAUNCHERS = ("mpirun", "mpiexec", "orterun", "prterun")
 
 
 class Lines:
+    """Plain lines."""
+
     live = False
 
     def say(self, text: str) -> None:
@@ -23,14 +25,27 @@ class Lines:
     def show_progress(self, share: float, text: str) -> None:
         self.say(text)
 
+    def warn(self, text: str) -> None:
+        self.say(text)
 
-class Quiet(Lines):
+
+class Silent(Lines):
+    """Shows nothing. The run still keeps its run.log."""
+
     def say(self, text: str) -> None:
-        if text.startswith("Warning"):
-            print(text, file=sys.stderr, flush=True)
+        pass
 
 
-class Bar:
+class Quiet(Silent):
+    """Shows only warnings."""
+
+    def warn(self, text: str) -> None:
+        print(text, file=sys.stderr, flush=True)
+
+
+class Bar(Lines):
+    """A live progress bar, below the lines."""
+
     live = True
 
     def __init__(self) -> None:
@@ -56,6 +71,7 @@ class Bar:
 
 @contextmanager
 def screen(rank: int, quiet: bool = False) -> Iterator[Display | None]:
+    """The display that suits where the output goes, on rank 0."""
     if rank > 0:
         yield None
     elif quiet:

@@ -1,1 +1,1 @@
-"""From a case file to the objects that a run steps: read, validate, complete, build."""
+"""From a case file to the objects that a run steps. It knows no part by name."""

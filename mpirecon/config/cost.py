@@ -3,7 +3,8 @@
 import math
 from typing import NamedTuple
 
-from mpirecon.config.schema import Case
+from mpirecon.config.case import Case
+from mpirecon.config.memory import footprints
 from mpirecon.models.coarse import coarse_shape
 from mpirecon.numerics.box import Box, kept_shape
 from mpirecon.numerics.decomposition import plane_group_width
@@ -25,12 +26,13 @@ class Cost(NamedTuple):
     communicating: float
 
 
-def cost_of_a_step(case: Case, box: Box, cuts: tuple[int, ...]) -> Cost:
-    shape, ranks = tuple(case.model.grid), math.prod(cuts)
-    products = _products(case, box, ranks)
+def cost_of_a_step(case: Case, cuts: tuple[int, ...]) -> Cost:
+    """On the process grid `cuts`."""
+    shape, ranks = case.shape, math.prod(cuts)
+    products = [product for each in footprints(case, ranks) for product in each.products]
     # Each product comes with about one sum of the observed modes, by recursive doubling.
     messages = len(products) * math.ceil(math.log2(ranks))
-    size = messages * 16 * approximate_count(box, case.observations.modes)
+    size = messages * 16 * approximate_count(case.model.periodic_box, case.observations.modes or 0)
     for inputs, outputs in products:
         more_bytes, more_messages = _exchanged(shape, cuts, inputs, outputs)
         size, messages = size + more_bytes, messages + more_messages
@@ -38,18 +40,6 @@ def cost_of_a_step(case: Case, box: Box, cuts: tuple[int, ...]) -> Cost:
     work = sum(map(sum, products)) * points * math.log2(points) / ranks
     waiting = size / BYTES_A_SECOND + messages * SECONDS_A_MESSAGE
     return Cost(*(EVALUATIONS * x for x in (size, messages, work * SECONDS_A_POINT, waiting)))
-
-
-def _products(case: Case, box: Box, ranks: int) -> list[tuple[int, int]]:
-    """How many fields go into and come out of each product in one evaluation of the rates."""
-    method, shape = case.method, tuple(case.model.grid)
-    advection = (1, len(shape)) if case.model.equation == "transport" else (2, 2)
-    models = (method.stages or 1) if method.schedule == "lockstep" else 1
-    sifts = models - (method.schedule != "passes")
-    sifts *= coarse_shape(shape, box, case.observations.modes, ranks) is None
-    products = [advection] * (bool(case.truth) + models + sifts)
-    products += [(4, 3)] * (case.model.equation == "navier-stokes" and method.merged is False)
-    return products + [(4, 2)] * bool(case.velocity and case.velocity.flow)
 
 
 def _exchanged(

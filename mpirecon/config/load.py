@@ -12,10 +12,9 @@ from typing import Any
 
 from pydantic import ValidationError
 
-from mpirecon.config.attachments import is_token
 from mpirecon.config.messages import explain
-from mpirecon.config.rules import check_case
-from mpirecon.config.schema import Case, Pattern, Section, Tail, sections
+from mpirecon.config.case import Case
+from mpirecon.parts.section import Folders
 from mpirecon.errors import BadInput
 
 LARGEST_FILE = 2**20
@@ -32,36 +31,27 @@ def load_case(path: Path, settings: Sequence[str] = ()) -> Case:
         is_typed = any(re.match(rf"{re.escape(typed)}\b", key) for typed in keys)
         return [path.parent, Path.cwd()] if is_typed else [path.parent]
 
-    locate_files(case, folders)
-    return case
+    return located(case, folders)
 
 
-def locate_files(case: Case, folders: Callable[[str], Sequence[Path]]) -> None:
-    """Make every path absolute. `folders` says where to look for the file of a key."""
-    for prefix, section in sections(case, Section):
-        key, entries = f"{prefix}.file", getattr(section, "file", None)
-        if isinstance(section, Pattern) and section.file:
-            section.file = _locate(key, section.file, folders(key))
-        elif entries:
-            entries[:] = [_locate(key, entry, folders(key)) for entry in entries]
-    for key, tail in sections(case, Tail):
-        module, _, name = (tail.function or "").rpartition(":")
-        script = module if module.endswith(".py") else module.replace(".", "/") + ".py"
-        found = [folder / script for folder in folders(f"{key}.function")]
-        if module and (found := list(filter(os.path.isfile, found))):
-            tail.function = f"{found[0].resolve()}:{name}"
+def located(case: Case, folders: Folders) -> Case:
+    """With every path made absolute. `folders` says where to look for the file of a key."""
+    return case.rebuilt(lambda key, section: section.located(key, folders))
 
 
 def validate(table: dict[str, Any]) -> Case:
+    """The case that a table describes, or a refusal of its first mistake."""
     try:
         case = Case.model_validate(table)
     except ValidationError as invalid:
         raise explain(invalid) from None
-    check_case(case)
+    for key, section in case.sections():
+        section.check(key, case)
     return case
 
 
 def read_toml(path: Path) -> dict[str, Any]:
+    """A case file as a table, from any encoding and line ends that editors save."""
     try:
         with path.open("rb") as file:
             data = file.read(LARGEST_FILE + 1)
@@ -111,19 +101,3 @@ def _apply(setting: str, table: dict[str, Any]) -> str:
             raise BadInput(f"--set {key}: {section} is not a table. Set it as a whole.")
     table[name] = value
     return key
-
-
-def _locate(key: str, entry: str, folders: Sequence[Path]) -> str:
-    """An absolute path, or an absolute glob in which the folder's name stays plain text."""
-    if is_token(entry):
-        return entry
-    entry = os.path.expanduser(entry)  # noqa: PTH111 - Path.expanduser raises on an unknown user
-    for folder in folders:
-        if os.path.exists(folder / entry):  # noqa: PTH110 - Path.exists raises on a long name
-            return str((folder / entry).resolve())
-        pattern = str(Path(glob.escape(str(folder.resolve()))) / entry)
-        if glob.glob(pattern):  # noqa: PTH207
-            return pattern
-    places = " or ".join(str(folder.resolve() / entry) for folder in reversed(folders))
-    what = "a file" if "patterns" in key else "a file, a folder or a glob"
-    raise BadInput(f"{key}: nothing is found at {places}. Give {what}, relative to the case file.")

@@ -1,12 +1,15 @@
-"""The schema's complaints, as one sentence in the case file's own terms."""
+"""A validation error, as one sentence in the case file's own terms."""
 
 import json
 from collections.abc import Sequence
-from typing import get_args
+from typing import Annotated, get_args
 
 from pydantic import ValidationError
 
-from mpirecon.config.schema import TAGS, Case, Section
+from mpirecon.config.case import Case
+from mpirecon.models.fields import TAGS
+from mpirecon.parts.registry import Assembled
+from mpirecon.parts.section import Section
 from mpirecon.errors import BadInput, suggest
 
 _EXPECTED = {
@@ -22,19 +25,18 @@ _EXPECTED = {
 
 
 def explain(invalid: ValidationError) -> BadInput:
+    """The refusal for the mistake that most likely caused the others."""
     # A mistyped key also makes the right one missing; the mistyped one is the cause.
     error = min(invalid.errors(), key=lambda error: error["type"] != "extra_forbidden")
     place = [part for part in error["loc"] if part not in TAGS]
     kind, value = error["type"], error["input"]
-    key = dotted(place)
+    key = _dotted(place)
     if kind == "extra_forbidden":
         return BadInput(f"Unknown key {key}. {_nearest_key(place)}")
     if kind == "missing":
-        inner = _section_at(place)
-        if inner is None:
-            return BadInput(f"The key {key} is missing. Add it to the case.")
-        needed = [name for name, field in inner.model_fields.items() if field.is_required()]
-        return BadInput(f"The section [{key}] is missing. Add it, with {' and '.join(needed)}.")
+        outer, inner = _section_at(place[:-1]), _section_at(place)
+        advice = outer and outer.model_fields[str(place[-1])].description
+        return BadInput(f"The {f'section [{key}]' if inner else f'key {key}'} is missing. {advice or 'Add it to the case.'}")
     if kind == "literal_error":
         choices = error["ctx"]["expected"].replace(" or ", ", ").replace("'", "").split(", ")
         return BadInput(f"{key} = {_shown(value)} is not known. {suggest(str(value), choices)}")
@@ -45,7 +47,7 @@ def explain(invalid: ValidationError) -> BadInput:
     return BadInput(f"{key} {expected}, but it is {_shown(value)}.")
 
 
-def dotted(place: Sequence[str | int]) -> str:
+def _dotted(place: Sequence[str | int]) -> str:
     parts = (f"[{part}]" if isinstance(part, int) else f".{part}" for part in place)
     return "".join(parts).removeprefix(".")
 
@@ -69,11 +71,14 @@ def _section_at(place: Sequence[str | int]) -> type[Section] | None:
     section: type[Section] | None = Case
     for part in place:
         if section is not None and isinstance(part, str):
-            section = _section_in(section.model_fields[part].annotation)
+            field = section.model_fields[part]
+            section = _section_in(Annotated[field.annotation, *field.metadata, None])
     return section
 
 
 def _section_in(annotation: object) -> type[Section] | None:
+    if isinstance(annotation, Assembled):
+        return annotation.schema()
     if isinstance(annotation, type) and issubclass(annotation, Section):
         return annotation
-    return next(filter(None, map(_section_in, get_args(annotation))), None)
+    return next(filter(None, map(_section_in, get_args(annotation)[::-1])), None)

@@ -1,1 +1,1 @@
-"""The estimators. Each is a right-hand side made of an equation, a tail and what is observed."""
+"""The estimators, one a file. Each is a share of the run's ODE, and names the phases it needs."""

@@ -1,41 +1,52 @@
 """The Sieve with its stages shrunk to nothing. It is ours, and no theorem covers it."""
 
 from collections.abc import Sequence
+from typing import TYPE_CHECKING
 
-from mpirecon.estimators.method import Method
-from mpirecon.forces.tails.tail import Tail
-from mpirecon.models.equation import Equation
+from mpirecon.estimators.estimator import Columns, Estimator, EstimatorConfig, EstimatorInputs
+from mpirecon.estimators.spectral import SpectralEstimator
 from mpirecon.numerics.jit import Complex
-from mpirecon.numerics.stepping import Prognostic
-from mpirecon.observing.source import Observation
+from mpirecon.observing.observation import Observation
+from mpirecon.parts.registry import OBSERVED_MODES
+from mpirecon.parts.section import Footprint
+
+if TYPE_CHECKING:
+    from mpirecon.config.case import Case
 
 
-class OnePassSieve(Method):
+class OnePassSieveConfig(EstimatorConfig):
+    """[method] for the one-pass Sieve, which has no settings."""
+
+    name: str = "one-pass-sieve"
+
+    needs = frozenset({OBSERVED_MODES})
+    needs_rate = True
+    takes_force_guess = False
+
+    def build(self, inputs: EstimatorInputs) -> Estimator:
+        return OnePassSieve(self, inputs)
+
+
+class OnePassSieve(SpectralEstimator[OnePassSieveConfig]):
     """Sifts the force at every instant, and models only the unobserved modes q:
 
     l    = ∂t y − L y − P A(y + q)
     ∂t q = Q [L q + A(y + q) + F(l)]
     """
 
-    needs_rate = True
-
-    def __init__(self, equation: Equation, tail: Tail) -> None:
-        super().__init__(equation, tail)
-        self.prognostics = [Prognostic(equation.grid.spectral(), equation.propagator)]
-
     def start(self, t: float, y: Complex) -> None:
         self.modes.overwrite(self.modes.zeros(), self.psi)
 
-    def rates(
-        self, t: float, seen: Observation, values: Sequence[Complex], out: Sequence[Complex]
-    ) -> None:
+    def rates(self, t: float, values: Sequence[Complex], out: Sequence[Complex]) -> None:
         (q,), (q_rate,) = values, out
-        l = self._sift(t, seen, q, advection=q_rate)
-        self.tail.add_force(l, q_rate)
+        self.tail.add_force(self.residual(t, self.observe(t), q, advection=q_rate), q_rate)
         self.modes.overwrite(self.modes.zeros(), q_rate)
 
     def observed_force(self, t: float, seen: Observation) -> Complex:
-        return self._sift(t, seen, self.psi)
+        return self.sift(t, seen, self.psi)
 
     def mismatch(self, y: Complex) -> Complex:
         return self.modes.zeros()  # its observed modes are the data
+
+    def warnings(self, history: Columns) -> list[str]:
+        return self.evidence(history).on_sifted_force("Raise time.end.")

@@ -19,6 +19,8 @@ from mpirecon.numerics.random import random_phases
 
 
 class Band(NamedTuple):
+    """The |k| that a random force fills, and its size."""
+
     low: float
     high: float
     rms: float
@@ -36,6 +38,7 @@ class Force(ABC):
         self._time = math.nan
 
     def at(self, t: float) -> Complex:
+        """g(t), in an array that the next call may overwrite."""
         if math.isnan(self._time) or not (self._is_steady or t == self._time):
             self._evaluate(t, self._values)
             self._time = t

@@ -1,1 +1,1 @@
-"""The equations ∂t φ = L φ + A(φ) + g. Each supplies its diagonal L and its advection A."""
+"""The equations ∂t φ = L φ + A(φ) + g, the velocities that carry a tracer, and their solutions."""

@@ -9,8 +9,6 @@ import math
 from mpi4py import MPI
 
 from mpirecon.models.equation import Equation
-from mpirecon.models.navier_stokes import NavierStokes
-from mpirecon.models.transport import Transport
 from mpirecon.models.velocity import Velocity
 from mpirecon.numerics.box import Box, cutoff
 from mpirecon.numerics.grid import Grid
@@ -33,30 +31,32 @@ def coarse_shape(
 
 
 def coarse_advection(equation: Equation, modes: LowModes) -> "CoarseAdvection | None":
-    grid = modes.grid
-    shape = coarse_shape(grid.shape, grid.box, modes.radius, grid.comm.size)
-    return CoarseAdvection(equation, modes, shape) if shape else None
+    """None if the equation has no such form, or if it would not pay."""
+    comm, box = modes.grid.comm, modes.grid.box
+    if not (shape := coarse_shape(modes.grid.shape, box, modes.radius, comm.size)):
+        return None
+    grid = Grid(MPI.COMM_SELF, shape, box)
+    modes.grid.dependents.append(grid)
+    Transform(grid, grid.ndim)
+    share_wisdom(comm)  # so that every rank gets the same bits
+    transform = Transform(grid, grid.ndim)
+    wide, own_wide = (LowModes(each, 2 * modes.radius) for each in (modes.grid, grid))
+    small = equation.without_diffusion(
+        transform, lambda v: _LowPass(v, equation.transform, wide, transform, own_wide)
+    )
+    return small and CoarseAdvection(small, modes.radius, wide, own_wide)
 
 
 class CoarseAdvection:
-    def __init__(self, equation: Equation, modes: LowModes, shape: tuple[int, ...]) -> None:
-        grid = Grid(MPI.COMM_SELF, shape, modes.grid.box)
-        modes.grid.dependents.append(grid)
-        Transform(grid, grid.ndim)
-        share_wisdom(modes.grid.comm)  # so that every rank gets the same bits
-        transform = Transform(grid, grid.ndim)
-        self._wide = LowModes(modes.grid, 2 * modes.radius)
-        self._own_wide = LowModes(grid, 2 * modes.radius)
-        self._own_modes = LowModes(grid, modes.radius)
+    """`wide` and `own_wide` are the modes up to 2N on the model's grid and on the small one."""
+
+    def __init__(self, equation: Equation, radius: int, wide: LowModes, own_wide: LowModes) -> None:
+        self._equation, self._wide, self._own_wide = equation, wide, own_wide
+        self._own_modes = LowModes(grid := equation.grid, radius)
         self._state, self._rate = grid.spectral(), grid.spectral()
-        self._equation: Equation
-        if isinstance(equation, Transport):
-            velocity = _LowPass(equation, self._wide, transform, self._own_wide)
-            self._equation = Transport(transform, 0, 0, velocity)
-        else:
-            self._equation = NavierStokes(transform, 0, 0)
 
     def change(self, psi: Complex, d: Complex, t: float) -> Complex:
+        """P [A(ψ + d) − A(ψ)], as a vector of the observed modes."""
         if not self._equation.is_self_advecting:
             self._own_modes.overwrite(d, self._state)
             return self._observed_advection(t)
@@ -74,24 +74,23 @@ class _LowPass(Velocity):
     """The modes of a velocity up to 2N, taken again whenever it has changed."""
 
     def __init__(
-        self, model: Transport, wide: LowModes, transform: Transform, own_wide: LowModes
+        self, whole: Velocity, large: Transform, wide: LowModes, small: Transform, own_wide: LowModes
     ) -> None:
-        super().__init__(grid := transform.grid)
-        self._model, self._wide = model, wide
-        self._transform, self._own_wide = transform, own_wide
+        super().__init__(grid := small.grid)
+        self._whole, self._large, self._wide = whole, large, wide
+        self._small, self._own_wide = small, own_wide
         self._values, self._modes = grid.physical(grid.ndim), grid.spectral()
-        self._all_modes = model.grid.spectral()
+        self._all_modes = large.grid.spectral()
         self.version = -1
 
     def rows(self, t: float) -> Real:
-        model = self._model
-        rows = model.velocity.rows(t)
-        if self.version != model.velocity.version:
-            self.version = model.velocity.version
+        rows = self._whole.rows(t)
+        if self.version != self._whole.version:
+            self.version = self._whole.version
             for component, own in zip(rows, self._values, strict=True):
-                model.transform.to_spectral(component[None], self._all_modes)
+                self._large.to_spectral(component[None], self._all_modes)
                 self._own_wide.overwrite(self._wide.gather(self._all_modes), self._modes)
-                self._transform.to_physical(self._modes, own)
+                self._small.to_physical(self._modes, own)
         return self._values.reshape(len(rows), -1, self._grid.shape[-1])
 
 

@@ -1,11 +1,26 @@
-"""What methods and runs may ask of an equation."""
+"""What estimators and runs may ask of an equation."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 from mpirecon.numerics.jit import Complex, Real
 from mpirecon.numerics.stepping import Propagator
 from mpirecon.numerics.transform import ONE, Transform
+import math
+from collections.abc import Iterable
+from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Self
+from mpirecon.errors import BadInput
+from mpirecon.models.theorems import Samples, Setting
+from mpirecon.models.velocity import Velocity
+import numpy as np
+from mpirecon.numerics.low_modes import magnitude
+from mpirecon.numerics.box import Box
+from mpirecon.parts.registry import Part
+from mpirecon.parts.section import Footprint, check_per_axis
+from mpirecon.parts.values import PER_AXIS, Positive, Size
+
+if TYPE_CHECKING:
+    from mpirecon.config.case import Case
 
 
 class Equation(ABC):
@@ -13,6 +28,7 @@ class Equation(ABC):
 
     # Whether φ takes part in its own transport, so that A is quadratic.
     is_self_advecting = False
+    velocity: Velocity | None = None  # the known flow, if one carries φ
 
     def __init__(self, transform: Transform, diffusivity: float, decay: float) -> None:
         self.transform = transform
@@ -26,6 +42,12 @@ class Equation(ABC):
         # Factors that turn φ and g into each dataset of a result, component by component.
         self.state_outputs: dict[str, Sequence[Complex]] = {"state": [ONE]}
         self.force_outputs: dict[str, Sequence[Complex]] = {"force": [ONE]}
+
+    def sobolev_weights(self, alpha: float) -> Real:
+        """For the paper's norms ‖g‖²_α = Σ |k|^{2α} |g_k|². Its fields have no mean."""
+        size = magnitude(self.grid.box, self.grid.indices)
+        powers = np.where(size == 0, 1, size) ** (2 * alpha)
+        return self.force_weights * np.where(size == 0, 0, powers)
 
     @staticmethod
     def input_factors(k: Sequence[Real], components: int) -> Sequence[Complex]:
@@ -53,3 +75,81 @@ class Equation(ABC):
     @abstractmethod
     def crossing_rate(self, state: Complex, t: float) -> float:
         """The largest Σ |v_a| k_a on the grid, which limits the step."""
+
+    def without_diffusion(
+        self, transform: Transform, low_pass: Callable[[Velocity], Velocity]
+    ) -> "Equation | None":
+        """A alone on a small grid, if A is at most quadratic. That spares the Sieve some work."""
+        return None
+
+    def theory(self, setting: Setting, samples: Samples) -> dict[str, Any]:
+        """For `check`: its dimensionless number, and the `conditions` of its theorems."""
+        return {"conditions": []}
+
+    def note_on_observing(self, variable: str, components: int) -> str | None:
+        """What is assumed when an observed variable has this many components."""
+        return None
+
+
+class EquationConfig(Part):
+    """The table [model]."""
+
+    equation: str
+    grid: Annotated[list[Size], PER_AXIS]
+    box: Annotated[list[Positive], PER_AXIS] | None = None
+
+    # The keys of its diffusivity and its decay, and then any others that [truth] may have too.
+    coefficient_keys: ClassVar[tuple[str, ...]]
+    takes_velocity: ClassVar[bool] = False
+    # How many components a user's state or force may have, and what they then are.
+    most_components: ClassVar[int] = 1
+    observed_field: ClassVar[str] = "one scalar"
+
+    def check(self, key: str, case: "Case") -> None:
+        self.check_coefficients(key, self.model_extra or ())
+        if getattr(self, self.coefficient_keys[0]) is None:
+            raise BadInput(f"The key model.{self.coefficient_keys[0]} is missing. Add it to the case.")
+        check_per_axis(case, "model.box", self.box)
+        if self.takes_velocity and case.velocity is None:
+            raise BadInput(
+                f"{self.equation.capitalize()} needs a flow. Add [velocity], with a formula for "
+                "each axis."
+            )
+        if case.velocity and not self.takes_velocity:
+            raise BadInput(f"{self.equation} takes no velocity from outside. Remove [velocity].")
+
+    def check_coefficients(self, key: str, names: Iterable[str]) -> None:
+        """Refuse the coefficients of other equations in the section with this key."""
+        if foreign := set(names) - set(self.coefficient_keys):
+            own = " or ".join(f"{key}.{name}" for name in self.coefficient_keys)
+            raise BadInput(f"{key}.{min(foreign)} is not a key of {self.equation}. Use {own}.")
+
+    def completed(self, case: "Case", duration: float) -> Self:
+        return self.with_defaults(**{self.coefficient_keys[1]: 0.0})
+
+    @property
+    def diffusivity_and_decay(self) -> tuple[float, float]:
+        diffusivity, decay = (getattr(self, key) or 0.0 for key in self.coefficient_keys[:2])
+        return diffusivity, decay
+
+    @property
+    def periodic_box(self) -> Box:
+        """Its box, with the origin at 0."""
+        return Box(tuple(self.box or [2 * math.pi] * len(self.grid)), (0.0,) * len(self.grid))
+
+    def slowest_decay(self, modes: int) -> float:
+        """The least rate at which L damps a mode beyond N = `modes`."""
+        diffusivity, decay = self.diffusivity_and_decay
+        return diffusivity * (2 * math.pi / max(self.periodic_box.sides) * modes) ** 2 + decay
+
+    @property
+    def advection_cost(self) -> Footprint:
+        """The arrays that the equation holds, and the products of one evaluation of A."""
+        return Footprint(spectral=4, products=((1, len(self.grid)),))
+
+    def footprint(self, case: "Case", ranks: int) -> Footprint:
+        return Footprint(self.advection_cost.spectral, case.ndim, transform_fields=case.ndim)
+
+    @abstractmethod
+    def build(self, transform: Transform, velocity: Velocity | None) -> Equation:
+        """The equation. It gets a velocity if it `takes_velocity`."""

@@ -14,6 +14,17 @@ from mpirecon.models.equation import Equation
 from mpirecon.models.velocity import largest_crossing_rate
 from mpirecon.numerics.jit import Complex, Real, Real3, Start1, kernel
 from mpirecon.numerics.transform import Transform
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Any
+from mpirecon.errors import BadInput
+from mpirecon.models.equation import EquationConfig
+from mpirecon.models.theorems import Samples, Setting, navier_stokes_conditions, ratio
+from mpirecon.models.velocity import Velocity
+from mpirecon.parts.section import Footprint
+from mpirecon.parts.values import NonNegative
+
+if TYPE_CHECKING:
+    from mpirecon.config.case import Case
 
 
 class NavierStokes(Equation):
@@ -67,10 +78,52 @@ class NavierStokes(Equation):
             lambda velocity: largest_crossing_rate(velocity, largest_k),
         )
 
+    def without_diffusion(
+        self, transform: Transform, low_pass: Callable[[Velocity], Velocity]
+    ) -> Equation:
+        return NavierStokes(transform, 0, 0)
+
+    def theory(self, setting: Setting, samples: Samples) -> dict[str, Any]:
+        def norm(field: Complex, alpha: int) -> float:
+            return 2 * np.pi * setting.scale * self.grid.norm(field, self.sobolev_weights(alpha))
+
+        force, gradient = (max(norm(g, alpha) for g in samples.forces) for alpha in (0, 1))
+        shape, first = gradient / (force or 1), norm(samples.first_state, 1)
+        conditions = navier_stokes_conditions(setting, force, shape, first)
+        return {"grashof": ratio(force, setting.diffusivity**2), "conditions": conditions}
+
+    def note_on_observing(self, variable: str, components: int) -> str | None:
+        note = "is read as the vorticity, and the mean velocity, which it cannot show, as zero."
+        return f"{variable!r} {note}" if components == 1 else None
+
     @cached_property
     def _mixed_factors(self) -> list[Complex]:
         kx, ky = self.grid.k
         return [kx**2 + 0j, -(ky**2) + 0j, self._stress_factors[1]]
+
+
+class NavierStokesConfig(EquationConfig):
+    """[model] for a 2D flow."""
+
+    equation: str = "navier-stokes"
+    viscosity: NonNegative | None = None
+    drag: NonNegative | None = None
+
+    coefficient_keys = ("viscosity", "drag")
+    most_components = 2
+    observed_field = "the vorticity, or a velocity in the plane"
+
+    def check(self, key: str, case: "Case") -> None:
+        super().check(key, case)
+        if case.ndim != 2:
+            raise BadInput("navier-stokes is solved in 2D only. Give model.grid two sizes.")
+
+    @property
+    def advection_cost(self) -> Footprint:
+        return Footprint(spectral=12, products=((2, 2),))
+
+    def build(self, transform: Transform, velocity: Velocity | None) -> Equation:
+        return NavierStokes(transform, *self.diffusivity_and_decay)
 
 
 def _velocity_factors(k: Sequence[Real]) -> list[Complex]:

@@ -15,13 +15,20 @@ from mpirecon.numerics.formulas.sampler import Component, SampledField
 from mpirecon.numerics.grid import Grid
 from mpirecon.numerics.jit import Complex, Real, Real1, Real3, kernel
 from mpirecon.numerics.transform import Transform
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from mpirecon.models.forced import ForcedSolution
 
 # A velocity that dealiasing changes by less than this share is used as it was sampled.
 _ROUND_OFF = 1e-12
 
 
 class Velocity(ABC):
+    """v(x, t) on this rank's part of the grid."""
+
     interval = math.inf  # between its snapshots, if it has any
+    solution: "ForcedSolution | None" = None  # that it comes from, if that has to be stepped
 
     def __init__(self, grid: Grid) -> None:
         self._grid = grid
@@ -33,6 +40,7 @@ class Velocity(ABC):
         """The velocity at time t, as (component, row, point)."""
 
     def crossing_rate(self, t: float) -> float:
+        """The largest Σ |v_a| k_a on the grid, which limits the step."""
         return self._grid.largest(largest_crossing_rate(self.rows(t), self._largest_k))
 
     def speed(self, t: float) -> float:
@@ -96,6 +104,7 @@ class GivenVelocity(Velocity):
 
 @kernel
 def largest_crossing_rate(velocity: Real3, largest_k: Real1) -> float:
+    """The largest Σ |v_a| k_a in a block (component, row, point), or infinity at a NaN."""
     largest = 0.0
     for i in range(velocity.shape[1]):
         for j in range(velocity.shape[2]):

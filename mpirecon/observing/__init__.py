@@ -1,1 +1,1 @@
-"""Where y(t) and ∂t y come from: a twin's hidden truth, or files."""
+"""What is seen of a flow (operators), and where that comes from (a twin's truth, or files)."""

@@ -16,7 +16,11 @@ from mpirecon.observing.fingerprint import Fingerprint
 from mpirecon.observing.mode_cache import ModeCache
 from mpirecon.observing.noise import WhiteNoise
 from mpirecon.observing.smoothing import Smoother, Stretch, best_smoother, noise_size
-from mpirecon.observing.source import Observation, Uncertainty
+from mpirecon.observing.observation import ModeFeed, Observation, Residual, Uncertainty
+from mpirecon.observing.source import Source
+from mpirecon.parts.setup import Setup
+from mpirecon.io.outputs.checkpoint import Arrays
+from numpy.typing import ArrayLike
 from mpirecon.parallel import on_root
 
 # The data are judged before the run, from at most so many snapshots, values and modes.
@@ -25,79 +29,87 @@ _JUDGED_SNAPSHOTS, _JUDGED_POINTS, _JUDGED_MODES = 780, 3e8, 500
 _NO_NOISE, _SLIGHT_NOISE = 1e-12, 1e-6
 
 
-class FileSource:
+class FileSource(Source):
     """y(t) from a series, of which all ranks hold only the y of a few snapshots."""
 
-    def __init__(
-        self,
-        series: Series,
-        equation: Equation,
-        modes: LowModes,
-        end: float,
-        declared_noise: float | None,
-        is_sifted: bool = True,
-    ) -> None:
-        """`is_sifted` says that the force is read off ∂t y, as the Sieves do."""
-        self._end, self._is_sifted = end, is_sifted
-        self.prognostics: list[Prognostic] = []
-        self.times, self.modes = series.times, modes
-        self._series, self._equation, self._comm = series, equation, modes.grid.comm
+    def __init__(self, series: Series, setup: Setup, equation: Equation, modes: LowModes) -> None:
+        self.times, self.modes, self._notices = series.times, modes, setup.notices
+        self._series, self._comm, self._residual = series, modes.grid.comm, Residual(equation, modes)
+        self._end, self._needs_rate = self._file_time(setup.span[1]), setup.case.method.needs_rate
+        origin = f"{len(series.paths)} file(s)" if series.paths else "an array"
+        self.description = f"N = {modes.radius} from {origin}"
         radius = series.first.stored.radius
         numbers = real_count(series.box, radius) if radius else math.prod(series.shape)
         self._white = WhiteNoise(equation, modes, series.components, numbers)
-        self._needed = window(self.times, end).stop
-        self._reduced = ModeCache(series, modes, self._white.factors, self._needed)
+        self._needed = window(self.times, self._end).stop
+        self._cache = ModeCache(series, modes, self._white.factors, self._needed)
         self._window = range(0)
         self._samples: Real = np.empty(0)
         stamp = on_root(self._comm, lambda: series.stamp)
-        self.fingerprint = Fingerprint(self.times, stamp, self._reduced.alone)
+        self._fingerprint = Fingerprint(self.times, stamp, self._cache.alone)
+        setup.notices.add_series(series)
+        if note := equation.note_on_observing(series.variables[0], series.components):
+            setup.notices.notes.append(note)
 
-        self.notes: list[str] = []
-        self.warnings: list[str] = []
         stretches = [self._stretch(numbers) for numbers in self._judged()]
-        self._spread = self._white.spread(self.snapshot(self._needed - 1))
-        self._level = self._noise_level(stretches, declared_noise)
+        self._spread = self._white.spread(self._cache[self._needed - 1])
+        self._level = self._noise_level(stretches, declared := setup.case.observations.noise)
         noise = self._level * self._spread
-        self._smoother = on_root(
-            self._comm, lambda: best_smoother(stretches, noise * self._white.size)
-        )
+        self._smoother = on_root(self._comm, lambda: best_smoother(stretches, noise * self._white.size))
         if self._level > _SLIGHT_NOISE:
-            self._describe_smoothing(declared_noise)
-        doubts = [
-            self._doubt_times(stretches, noise * self._white.size),
-            quality.on_aliasing(self._comm, series, self._needed - 1, modes, noise),
-        ]
-        self.warnings += filter(None, doubts)
+            self._describe_smoothing(declared)
+        on_times = self._judge_times(stretches, noise * self._white.size)
+        on_aliasing = quality.on_aliasing(self._comm, series, self._needed - 1, modes, noise)
+        setup.notices.warnings.extend(filter(None, (on_times, on_aliasing)))
 
-    def snapshot(self, number: int) -> Complex:
-        return self._reduced[number]
+    @property
+    def interval(self) -> float:
+        return float(np.median(np.diff(self.times)))
 
-    def observe(self, t: float, with_rate: bool) -> Observation:
-        needed, rows, _ = self._smoother.at(self.times, t)
+    def feed(self) -> ModeFeed:
+        return ModeFeed(self.modes, self._observe, self._uncertainty)
+
+    def rough_state(self, t: float) -> Complex:
+        number = min(int(self.times.searchsorted(self._file_time(t))), len(self.times) - 1)
+        self.modes.overwrite(self._cache[number], state := self.modes.grid.spectral())
+        return state
+
+    def rough_force(self, t: float) -> Complex:
+        return self._residual.of_observed_alone(t, self._observe(t, with_rate=True))
+
+    def change_since(self, arrays: Arrays) -> float | None:
+        return self._fingerprint.adopt(arrays)
+
+    def summary(self, t: float) -> dict[str, float]:
+        return {"noise": self._level} if self._level > _SLIGHT_NOISE else {}
+
+    def arrays(self) -> dict[str, ArrayLike]:
+        return {**self._fingerprint.arrays()}
+
+    def _file_time(self, t: float) -> float:
+        """The time in the files that stands for the run's time t."""
+        return t
+
+    def _observe(self, t: float, with_rate: bool) -> Observation:
+        needed, rows, _ = self._smoother.at(self.times, self._file_time(t))
         if needed != self._window:
             held = dict(zip(self._window, self._samples, strict=True))
             self._samples = np.array([held[i] if i in held else self._use(i) for i in needed])
             self._window = needed
-        y, rate = (rows @ self._samples).view(np.complex128)
-        return Observation(y, rate)
+        return Observation(*(rows @ self._samples).view(np.complex128))
 
-    def observe_stage(
-        self, t: float, with_rate: bool, values: Sequence[Complex], out: Sequence[Complex]
-    ) -> Observation:
-        return self.observe(t, with_rate)
-
-    def uncertainty(self, t: float) -> Uncertainty | None:
+    def _uncertainty(self, t: float) -> Uncertainty | None:
         if self._level <= _SLIGHT_NOISE:
             return None
-        (needed, rows, fit), noise = self._smoother.at(self.times, t), self._level * self._spread
-        of_value, of_rate = np.linalg.norm(rows, axis=1)
-        of_rate = math.hypot(of_rate, fit.bias / (noise * self._white.size or 1))
+        needed, rows, polynomial = self._smoother.at(self.times, self._file_time(t))
+        (of_value, of_rate), noise = np.linalg.norm(rows, axis=1), self._level * self._spread
+        of_rate = math.hypot(of_rate, polynomial.bias / (noise * self._white.size or 1))
         interval = float(np.ptp(self.times[needed])) / max(1, len(needed) - 1)
         return Uncertainty(self._level, noise * self._white.typical, interval, of_value, of_rate)
 
     def _use(self, number: int) -> Real:
-        y = self.snapshot(number)
-        self.fingerprint.note(number, y)
+        y = self._cache[number]
+        self._fingerprint.note(number, y)
         return y.view(np.float64)
 
     def _judged(self) -> list[range]:
@@ -113,7 +125,7 @@ class FileSource:
         count = self.modes.count
         some = np.linspace(0, count - 1, min(count, _JUDGED_MODES)).astype(int)
         roots = np.sqrt(self._white.weights[some] * count / len(some))
-        values = np.array([roots * self.snapshot(number)[some] for number in numbers])
+        values = np.array([roots * self._cache[number][some] for number in numbers])
         return Stretch(self.times[numbers], values.view(np.float64))
 
     def _noise_level(self, stretches: Sequence[Stretch], declared: float | None) -> float:
@@ -124,7 +136,7 @@ class FileSource:
         if len(stretches[0].times) >= 16 and max(seen, declared) > max(
             3 * min(seen, declared), 1e-4
         ):
-            self.warnings.append(
+            self._notices.warnings.append(
                 f"observations.noise = {declared:g}, but the data show a noise of {seen:.2g} from "
                 "one snapshot to the next. Remove the key to have it estimated."
             )
@@ -136,38 +148,34 @@ class FileSource:
         text = f"The noise is {self._level:.2g} of the field's standard deviation ({how})."
         if self._smoother != Smoother():
             text += f" Polynomials of degree {fit.degree} are fitted to {fit.samples} snapshots."
-        self.notes.append(text)
+        self._notices.notes.append(text)
 
-    def _doubt_times(self, stretches: Sequence[Stretch], noise: float) -> str | None:
-        doubt = quality.on_count(self.times) or quality.on_gaps(self.times[: self._needed])
-        force = self._rough_force(stretches[-1].times)
-        doubt = doubt or on_root(self._comm, lambda: quality.on_spacing(stretches, noise, force))
-        if doubt or not self._is_sifted or self._level > _SLIGHT_NOISE:  # the verdict judges noise
-            return doubt
+    def _judge_times(self, stretches: Sequence[Stretch], noise: float) -> str | None:
+        warning = quality.on_count(self.times) or quality.on_gaps(self.times[: self._needed])
+        force = self._force_size(stretches[-1].times)
+        warning = warning or on_root(self._comm, lambda: quality.on_spacing(stretches, noise, force))
+        if warning or not self._needs_rate or self._level > _SLIGHT_NOISE:  # the verdict judges noise
+            return warning
         return on_root(self._comm, lambda: quality.on_last_rate(stretches[-1], self._end, force))
 
-    def _rough_force(self, times: Real) -> float:
+    def _force_size(self, times: Real) -> float:
         """The norm of l if the unobserved modes are left out, and at least a share of ∂t y."""
-        t, equation, modes = times[-min(len(times), 5)], self._equation, self.modes
+        t = times[-min(len(times), 5)]
         needed, rows, _ = self._smoother.at(self.times[: self._needed], t)
-        y, rate = rows @ np.array([self.snapshot(number) for number in needed])
-        state, advection = modes.grid.spectral(), modes.grid.spectral()
-        modes.overwrite(y, state)
-        equation.advect(state, t, advection)
-        l = rate - modes.gather(equation.linear * state + advection)
+        y, rate = rows @ np.array([self._cache[number] for number in needed])
+        l = self._residual.of_observed_alone(t, Observation(y, rate))
         return math.sqrt(max(self._white.weights @ np.abs(v) ** 2 for v in (l, rate / 10))) or 1.0
 
 
 class SteadyFileSource(FileSource):
     """The last snapshot, at all times. Its ∂t y shows whether it is as steady as that."""
 
-    def observe(self, t: float, with_rate: bool) -> Observation:
-        return super().observe(self.times[-1], with_rate)
+    interval = math.inf
 
-    def uncertainty(self, t: float) -> Uncertainty | None:
-        return super().uncertainty(self.times[-1])
+    def _file_time(self, t: float) -> float:
+        return float(self.times[-1])
 
-    def _doubt_times(self, stretches: Sequence[Stretch], noise: float) -> str | None:
+    def _judge_times(self, stretches: Sequence[Stretch], noise: float) -> str | None:
         if len(self.times) > 1:
-            self.notes.append(f"The last snapshot is used, which is at t = {self.times[-1]:g}.")
+            self._notices.notes.append(f"The last snapshot is used, which is at t = {self.times[-1]:g}.")
         return None

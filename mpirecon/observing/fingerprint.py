@@ -22,9 +22,11 @@ class Fingerprint:
         self._stamp = stamp
 
     def note(self, number: int, y: Complex) -> None:
+        """Remember a snapshot that the run uses."""
         self._rows[number] = self._times[number], *_summary(y)
 
     def arrays(self) -> dict[str, NDArray[Any]]:
+        """For a checkpoint."""
         return {"data/rows": self._rows, "data/stamp": np.array(self._stamp)}
 
     def adopt(self, arrays: Mapping[str, NDArray[Any]]) -> float | None:

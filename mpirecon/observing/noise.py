@@ -12,7 +12,7 @@ from mpirecon.numerics.jit import Complex, Real
 from mpirecon.numerics.low_modes import LowModes, real_count
 from mpirecon.numerics.random import random_phases
 from mpirecon.observing.smoothing import WIDEST
-from mpirecon.observing.source import Uncertainty
+from mpirecon.observing.observation import Uncertainty
 
 # A fit of degree 7 follows a wave to 1e-3 over this many radians on each side.
 _RADIANS = 4
@@ -35,6 +35,7 @@ class WhiteNoise:
 
     @classmethod
     def in_observed_modes(cls, equation: Equation, modes: LowModes) -> Self:
+        """In a field that has just these modes."""
         components = len(equation.observable(modes.k)[1])
         return cls(equation, modes, components, real_count(modes.grid.box, modes.radius))
 
@@ -66,6 +67,7 @@ class AddedNoise:
         self._draw = lru_cache(2 * self._half + 2)(lambda n: white.draw(seed, n % 2**63))
 
     def in_snapshot(self, number: int, y: Complex) -> Complex:
+        """What is added to the y of the snapshot with this number."""
         return self._rms(y) * self._draw(number)
 
     def smoothed(self, t: float, y: Complex) -> Complex:
@@ -74,6 +76,7 @@ class AddedNoise:
         return np.asarray(self._rms(y) * rows @ np.array([self._draw(n) for n in numbers]))
 
     def uncertainty(self, t: float, y: Complex) -> Uncertainty:
+        """What is left of it at t."""
         of_value, of_rate = np.linalg.norm(self._weights(t)[1], axis=1)
         sample = self._rms(y) * self._white.typical
         return Uncertainty(self._level, sample, self._interval, of_value, of_rate)

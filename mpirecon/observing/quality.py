@@ -20,6 +20,7 @@ _RATE_ERROR, _ALIASED = 5e-3, 1e-3
 
 
 def on_count(times: Real) -> str | None:
+    """A warning if there are too few snapshots to interpolate with full order."""
     if len(times) > SAMPLES:
         return None
     return (
@@ -29,6 +30,7 @@ def on_count(times: Real) -> str | None:
 
 
 def on_gaps(times: Real) -> str | None:
+    """A warning if the record has a hole."""
     gaps = np.diff(times)
     holes, widest = int((gaps > _HOLE * 1.001 * np.median(gaps)).sum()), int(gaps.argmax())
     if not holes:

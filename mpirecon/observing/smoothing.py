@@ -26,6 +26,8 @@ class Stretch(NamedTuple):
 
 
 class LocalPolynomial(NamedTuple):
+    """One of this degree, fitted to so many snapshots."""
+
     samples: int = SAMPLES
     degree: int = SAMPLES - 1
     bias: float = 0.0  # the estimated error of its derivative on data with no noise

@@ -1,41 +1,116 @@
-"""What a run may ask of a source of observations."""
+"""What a run may ask of a kind of observation."""
 
-from collections.abc import Sequence
-from typing import NamedTuple, Protocol
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Annotated, ClassVar, Self
 
+from mpi4py import MPI
+from pydantic import Field
+
+from mpirecon.errors import BadInput
+from mpirecon.io.inputs.dates import TimeUnits
+from mpirecon.io.outputs.checkpoint import Arrays
+from mpirecon.models.equation import Equation
+from mpirecon.models.forced import ForcedSolution
+from mpirecon.numerics.box import Box
+from mpirecon.numerics.clock import Clock
 from mpirecon.numerics.jit import Complex
-from mpirecon.numerics.stepping import Prognostic
+from mpirecon.numerics.low_modes import LowModes
+from mpirecon.parts.attachments import Attachments
+from mpirecon.parts.component import Callback
+from mpirecon.parts.registry import Part
+from mpirecon.parts.section import Footprint
+from mpirecon.parts.setup import Setup
+from mpirecon.parts.values import Count, Files, Seed
+
+if TYPE_CHECKING:
+    from mpirecon.config.case import Case
 
 
-class Observation(NamedTuple):
-    """All that an estimator learns of one instant: the observed modes y, and ∂t y if it asks."""
+class Source(Callback, ABC):
+    """Delivers observations, from files or from a twin's truth."""
 
-    y: Complex
-    rate: Complex | None
+    description = ""  # for the run's first line, as in "N = 8 from a twin"
+
+    @property
+    def interval(self) -> float:
+        """Between observations, if the step should be no longer."""
+        return float("inf")
+
+    @abstractmethod
+    def feed(self) -> object:
+        """What the estimator gets. It must give no way to the truth."""
+
+    def with_clock(self, setup: Setup, clock: Clock, advection: float, formulas: float) -> Self:
+        """The source once the step is known, with the rates of advection and of the formulas."""
+        return self
+
+    def rough_state(self, t: float) -> Complex | None:
+        """The state as far as files show it at about this time, to choose the step by."""
+        return None
+
+    def rough_force(self, t: float) -> Complex | None:
+        """The l that the data give if their unobserved modes are left out."""
+        return None
+
+    def recorder(self, setup: Setup, clock: Clock) -> Callback:
+        """The callback with which `simulate` stores the observations."""
+        raise BadInput("`simulate` cannot store this kind of observation. Use `run`.")
+
+    def change_since(self, arrays: Arrays) -> float | None:
+        """The first time at which the data are not those of a checkpoint. For rank 0 alone."""
+        return None
 
 
-class Uncertainty(NamedTuple):
-    """What noise does to the observation at one time."""
-
-    level: float  # its rms over that of the field
-    sample: Complex  # a typical draw of it, in one snapshot
-    interval: float  # between snapshots
-    # The errors in y and in ∂t y, in units of `sample`.
-    of_value: float
-    of_rate: float
+# From the model's equation, the force's basis and, in a twin, the truth.
+SourceBuilder = Callable[[Setup, Equation, LowModes | None, ForcedSolution | None], Source]
 
 
-class Source(Protocol):
-    # What has to be stepped along with the estimator: a twin's truth, or nothing.
-    prognostics: list[Prognostic]
+@dataclass(frozen=True)
+class OpenedData:
+    """What the observations decide before there is a grid."""
 
-    def observe(self, t: float, with_rate: bool) -> Observation:
-        """The observation between two steps."""
+    case: "Case"  # with the box and the end
+    box: Box
+    start: float
+    source: SourceBuilder
+    time_units: TimeUnits = field(default_factory=TimeUnits)
 
-    def uncertainty(self, t: float) -> Uncertainty | None:
-        """None for clean data."""
+    @classmethod
+    def of_twin(cls, case: "Case", source: SourceBuilder) -> "OpenedData":
+        """A twin starts at t = 0, in the model's box."""
+        if case.time.end is None and not case.method.is_stationary:
+            raise BadInput("The key time.end is missing. A twin experiment needs it.")
+        box = case.model.periodic_box
+        return cls(case.changed(model=case.model.changed(box=[*box.sides])), box, 0.0, source)
 
-    def observe_stage(
-        self, t: float, with_rate: bool, values: Sequence[Complex], out: Sequence[Complex]
-    ) -> Observation:
-        """The observation at a Runge–Kutta stage. Fills `out` with the rates of `prognostics`."""
+
+class OperatorConfig(Part):
+    """The table [observations]. With no `file`, the run is a twin experiment."""
+
+    kind: str
+    modes: Count | None = None
+    file: Files | None = None
+    noise: Annotated[float, Field(ge=0, le=1)] | None = None
+    seed: Seed | None = None
+
+    default_method: ClassVar[str | None] = None
+
+    def check(self, key: str, case: "Case") -> None:
+        if self.file is None and case.truth is None:
+            raise BadInput(
+                "There is nothing to observe. Set observations.file, or add [truth] for a twin "
+                "experiment."
+            )
+
+    def footprint(self, case: "Case", ranks: int) -> Footprint:
+        return Footprint(vectors=30)
+
+    @property
+    def largest_wavenumber(self) -> int:
+        return self.modes or 0
+
+    @abstractmethod
+    def open(self, comm: MPI.Intracomm, case: "Case", attachments: Attachments) -> OpenedData:
+        """Look at the data, quickly and in little memory. All ranks call it."""

@@ -1,50 +1,64 @@
-"""Observations of a truth that is computed alongside the estimator."""
+"""The low modes of a truth that is computed alongside the estimator."""
 
-from collections.abc import Sequence
+import math
+from typing import Self
 
-from mpirecon.forces.prescribed import Force
-from mpirecon.models.equation import Equation
-from mpirecon.models.forced import ForcedRun
-from mpirecon.numerics.jit import Complex
+from mpirecon.models.forced import ForcedSolution
+from mpirecon.numerics.clock import Clock
 from mpirecon.numerics.low_modes import LowModes
-from mpirecon.observing.noise import AddedNoise
-from mpirecon.observing.source import Observation, Uncertainty
+from mpirecon.observing.noise import AddedNoise, WhiteNoise
+from mpirecon.observing.observation import ModeFeed, Observation, Uncertainty
+from mpirecon.observing.recorder import ModeRecorder
+from mpirecon.observing.source import Source
+from mpirecon.parts.component import Callback
+from mpirecon.parts.setup import Setup
 
 
-class Twin(ForcedRun):
-    """The hidden run.
+class TwinSource(Source):
+    """Truth and estimator step as one ODE, and the estimator sees y at every Runge–Kutta stage.
 
-    Truth and estimator step as one ODE, and the estimator sees y at every Runge–Kutta stage. The
-    truth then solves the discrete estimator exactly, so errors can fall to round-off at any step.
+    The truth then solves the discrete estimator exactly, so errors can fall to round-off at any
+    step.
     """
 
-    def __init__(self, equation: Equation, modes: LowModes, initial: Complex, force: Force) -> None:
-        super().__init__(equation, initial, force)
-        self.modes = modes
-        self.noise: AddedNoise | None = None
-        self._observed_linear = modes.gather(equation.linear).real
+    def __init__(self, truth: ForcedSolution, modes: LowModes, noise: AddedNoise | None = None) -> None:
+        self.description = f"N = {modes.radius} from a twin"
+        self._truth, self._modes, self._noise = truth, modes, noise
+        self._observed_linear = modes.gather(truth.equation.linear).real
 
-    def prepare(self) -> None:
-        """Called before its first step."""
+    def with_clock(self, setup: Setup, clock: Clock, advection: float, formulas: float) -> Self:
+        case, truth, modes = setup.case, self._truth, self._modes
+        if not (level := case.observations.noise):
+            return self
+        share = max(abs(k).max() / top for k, top in zip(modes.k, modes.grid.largest_k, strict=True))
+        # About the highest frequency at which the observed modes change.
+        frequency = max(share * advection, formulas, 20 / (setup.span[1] - setup.span[0]))
+        frequency = math.inf if case.method.is_stationary else modes.grid.largest(frequency)
+        interval = max(case.output.observations_every or 0, clock.step)
+        white = WhiteNoise.in_observed_modes(truth.equation, modes)
+        noise = AddedNoise(white, level, case.observations.seed or 0, interval, frequency)
+        return type(self)(truth, modes, noise)
 
-    def observe(self, t: float, with_rate: bool) -> Observation:
-        if not with_rate:
-            return self._seen(t, self.modes.gather(self.state), None)
-        return self.observe_stage(t, True, [self.state], [self.prognostics[0].spare[0]])
+    def feed(self) -> ModeFeed:
+        return ModeFeed(self._modes, self._observe, self._uncertainty)
 
-    def observe_stage(
-        self, t: float, with_rate: bool, values: Sequence[Complex], out: Sequence[Complex]
-    ) -> Observation:
-        self.rates(t, values, out)
-        y = self.modes.gather(values[0])
-        rate = self._observed_linear * y + self.modes.gather(out[0]) if with_rate else None
-        return self._seen(t, y, rate)
+    def recorder(self, setup: Setup, clock: Clock) -> Callback:
+        return ModeRecorder(setup, clock, self._truth, self._modes, self._noise)
 
-    def uncertainty(self, t: float) -> Uncertainty | None:
-        return self.noise.uncertainty(t, self.modes.gather(self.state)) if self.noise else None
+    def summary(self, t: float) -> dict[str, float]:
+        return {"noise": noise.level} if (noise := self._uncertainty(t)) else {}
 
-    def _seen(self, t: float, y: Complex, rate: Complex | None) -> Observation:
-        if self.noise is None:
+    def _observe(self, t: float, with_rate: bool) -> Observation:
+        truth, rate = self._truth, None
+        y = self._modes.gather(truth.current)
+        if with_rate:
+            work = truth.prognostics[0].spare[0]
+            tendency = truth.stage[1] if truth.stage else truth.tendency(t, truth.state, work)
+            rate = self._observed_linear * y + self._modes.gather(tendency)
+        if self._noise is None:
             return Observation(y, rate)
-        in_y, in_rate = self.noise.smoothed(t, y)
+        in_y, in_rate = self._noise.smoothed(t, y)
         return Observation(y + in_y, None if rate is None else rate + in_rate)
+
+    def _uncertainty(self, t: float) -> Uncertainty | None:
+        return self._noise and self._noise.uncertainty(t, self._modes.gather(self._truth.state))

@@ -1,1 +1,1 @@
-"""The run: step, watch, record, and keep the output folder in order."""
+"""The driver, its callbacks, and the output folder. It knows no part by name."""

@@ -8,11 +8,36 @@ from mpirecon.io.outputs.checkpoint import read_arrays, read_fields, read_header
 from mpirecon.io.outputs.files import writing
 from mpirecon.numerics.wisdom import export_wisdom
 from mpirecon.parallel import on_root
-from mpirecon.run.experiment import Experiment
+from mpirecon.parts.component import Callback
+from mpirecon.numerics.jit import Complex
+from numpy.typing import ArrayLike
+from typing import NamedTuple
 from mpirecon.run.folder import Folder
-from mpirecon.run.position import Header, Kind, Position
+from mpirecon.io.outputs.position import Header, Kind, Position
 
 GENERATIONS = 2
+
+
+class RunState(NamedTuple):
+    """The callbacks whose state makes up a checkpoint."""
+
+    problem: Problem
+    callbacks: list[Callback]
+
+    @property
+    def fields(self) -> dict[str, Complex]:
+        return {name: field for each in self.callbacks for name, field in each.fields.items()}
+
+    def arrays(self) -> dict[str, ArrayLike]:
+        """Of all the callbacks."""
+        return {name: array for each in self.callbacks for name, array in each.arrays().items()}
+
+    def load(self, path: Path, position: Position) -> None:
+        """Read a checkpoint. If that is Damaged, the state is rubbish until another is loaded."""
+        arrays = on_root(self.problem.grid.comm, lambda: read_arrays(path))
+        for callback in self.callbacks:
+            callback.restore(position, arrays)
+        read_fields(path, self.problem.grid, self.fields)
 
 
 class Checkpoints:
@@ -51,33 +76,28 @@ class Checkpoints:
         for path in paths:
             del self.headers[path]
 
-    def load(self, path: Path, experiment: Experiment, position: Position) -> None:
-        grid = experiment.problem.modes.grid
-        experiment.begin(position)
-        read_fields(path, grid, experiment.fields)
-        experiment.restore(on_root(grid.comm, lambda: read_arrays(path)))
-
-    def save(self, kind: Kind, experiment: Experiment, position: Position) -> None:
-        problem = experiment.problem
+    def save(self, kind: Kind, state: RunState, position: Position) -> None:
+        """Write one, and rotate the recent ones. All ranks call it."""
+        problem = state.problem
         self._serial += 1
         header = Header(
             kind=kind,
             serial=self._serial,
             time=problem.clock.time(position.index),
             position=position.model_copy(deep=True),
-            stages_begun=1 + ((problem.method and problem.method.stage) or 0),
-            command=experiment.command,
+            stages_begun=problem.estimator.stages_begun if problem.estimator else 1,
+            command=problem.command,
             case=problem.keys,
             chosen=sorted(problem.chosen),
-            probes=problem.probes,
+            probes=problem.notices.signatures,
             wisdom=export_wisdom(),
         )
-        folder, grid = self._folder, problem.modes.grid
+        folder, grid = self._folder, problem.grid
         path = (
             folder.recent(self._serial) if kind == "recent" else folder.stage(position.stage, kind)
         )
         self._remove_unwanted(problem)
-        write_checkpoint(path, grid, header.model_dump(), experiment.fields, experiment.arrays())
+        write_checkpoint(path, grid, header.model_dump(), state.fields, state.arrays())
         self.headers.pop(path, None)
         self.headers[path] = header
         recent = [path for path, header in self.headers.items() if header.kind == "recent"]
@@ -90,5 +110,5 @@ class Checkpoints:
                 with writing(path):
                     path.unlink(missing_ok=True)
 
-        on_root(problem.modes.grid.comm, remove)
+        on_root(problem.grid.comm, remove)
         self._unwanted.clear()

@@ -1,32 +1,37 @@
 """One run, from a case to a folder of results."""
 
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
 from signal import Signals
 
+import numpy as np
 from mpi4py import MPI
 
-from mpirecon.config.attachments import Attachments
 from mpirecon.config.build import Problem, build
-from mpirecon.config.schema import Case
-from mpirecon.errors import BadInput, BlowUp, Failure, Stopped
+from mpirecon.config.case import Case
+from mpirecon.config.plan import BuildRequest, make_plan
+from mpirecon.errors import BadInput, BadValue, BlowUp, Failure, Stopped
+from mpirecon.io.outputs.position import Position
 from mpirecon.io.outputs.writers import writes_in_parallel
 from mpirecon.numerics.wisdom import prefer_wisdom
 from mpirecon.parallel import on_root
-from mpirecon.run import account
-from mpirecon.run.checkpoints import Checkpoints
-from mpirecon.run.course import Course
-from mpirecon.run.experiment import Experiment
+from mpirecon.parts.attachments import Attachments
+from mpirecon.run import summary
+from mpirecon.run.checkpointing import Checkpointer
+from mpirecon.run.checkpoints import Checkpoints, RunState
+from mpirecon.run.driver import Driver
 from mpirecon.run.folder import Folder
+from mpirecon.run.history import History
 from mpirecon.run.lock import Lock
 from mpirecon.run.log import Display, RunLog
-from mpirecon.run.passes import Passes
-from mpirecon.run.precedent import Verdict, judge
-from mpirecon.run.reconstruction import Reconstruction
-from mpirecon.run.simulation import Simulation
+from mpirecon.run.output import FieldOutput
+from mpirecon.run.progress import Progress
+from mpirecon.run.restart import Restart
+from mpirecon.run.resume_policy import Action, Decision, decide
 from mpirecon.run.stops import Stops
+from mpirecon.run.watch import Watch
 
 
 @dataclass(frozen=True)
@@ -44,111 +49,103 @@ class RunRequest:
 
 
 def execute(
-    comm: MPI.Intracomm, order: RunRequest, signals: Sequence[Signals], display: Display | None
+    comm: MPI.Intracomm, request: RunRequest, signals: Sequence[Signals], display: Display | None
 ) -> None:
     """Only rank 0 passes a display. `signals` fills with those that this rank receives."""
     on_root(comm, writes_in_parallel)  # a mistyped switch is refused now, not at the last step
-    run = _Run(comm, order, signals, display)
-    if obstacle := run.attempt(order.fresh):
-        run.journal.say(f"{obstacle} Starting again.")
-        run.attempt(fresh=True)  # built anew, with none of the earlier run's choices
+    folder = Folder(request.out)
+    stops = Stops(comm, request.stop_file or folder.stop, request.wall_time, request.started, signals)
+    log = RunLog(display, folder.log)
+    # A run that must be replaced is built anew, with none of the earlier run's choices.
+    for fresh in (request.fresh, True):
+        with _built(comm, request, folder, fresh) as problem, _locked(problem, folder, fresh) as lock:
+            checkpoints = _checkpoints(comm, folder, fresh)  # again, now that nobody else can write
+            action, reason = Decision(Action.START) if fresh else decide(problem, folder, checkpoints)
+            if action is Action.REPLACE:
+                log.say(f"{reason} Starting again.")
+                continue
+            if action is Action.LEAVE:
+                log.say(reason)
+                log.warn(on_root(comm, folder.stored_summary).get("warnings", []))
+            else:
+                _run(problem, folder, checkpoints, action is Action.RESUME, stops, lock, log)
+            return
 
 
-class _Run:
-    def __init__(
-        self,
-        comm: MPI.Intracomm,
-        order: RunRequest,
-        signals: Sequence[Signals],
-        display: Display | None,
-    ) -> None:
-        self._comm = comm
-        self._order = order
-        self._folder = Folder(order.out)
-        stop_file = order.stop_file or self._folder.stop
-        self._stops = Stops(comm, stop_file, order.wall_time, order.started, signals)
-        self.journal = RunLog(display, self._folder.log)
+def _run(
+    problem: Problem,
+    folder: Folder,
+    checkpoints: Checkpoints,
+    resumes: bool,
+    stops: Stops,
+    lock: Lock | None,
+    log: RunLog,
+) -> None:
+    """Nothing in the folder changes until a checkpoint has been loaded."""
+    history = History(problem, problem.estimator) if problem.estimator else None
+    recorder = history or problem.source.recorder(problem.setup, problem.clock)
+    state = RunState(problem, [*problem.components, problem.source, recorder])
+    restart = Restart(state, checkpoints)
+    position = restart.resume() if resumes else Position(index=problem.clock.first)
+    on_root(problem.grid.comm, lambda: folder.begin(problem.command, problem.case, resumes))
+    summary.introduce(problem, stops.notes, log)
+    callbacks = [
+        Checkpointer(state, checkpoints, stops, lock),
+        Watch(problem, log),
+        *state.callbacks,
+        FieldOutput(problem, folder, history),
+        Progress(problem, history, restart.notes, log),
+    ]
+    driver = Driver(problem, callbacks, position)
+    try:
+        with np.errstate(all="ignore"):  # overflow is reported once, as a blow-up
+            driver.run(restart.enter)
+    except Stopped as stop:
+        summary.conclude_stopped(driver, history, str(stop), log)
+        raise
+    except Failure as failure:
+        log.write(f"Error: {failure}")
+        if lock is not None and lock.is_held():
+            folder.remove_unfinished()
+        if isinstance(failure, BlowUp):
+            summary.conclude_diverged(driver, str(failure))
+        raise
+    summary.conclude_finished(driver, history, log)
 
-    def attempt(self, fresh: bool) -> str | None:
-        """Carry out the order, or say why the run in the folder must be replaced first."""
-        comm, folder, command = self._comm, self._folder, self._order.command
-        with self._built(fresh) as problem, self._locked(problem, fresh) as lock:
-            checkpoints = self._survey(fresh)  # again, now that nobody else can write them
-            verdict = Verdict.START
-            if not fresh:
-                verdict = on_root(comm, lambda: self._judge(problem, checkpoints))
-            if isinstance(verdict.value, str):
-                return verdict.value
-            if verdict is Verdict.FINISHED:
-                account.say_nothing_is_left(problem, folder, self.journal)
-                return None
-            if checkpoints.newest:
-                problem.chosen = set(checkpoints.newest.chosen)
-            experiment = _experiment(command, problem, folder)
-            course = Course(experiment, checkpoints, self._stops, self.journal)
-            if verdict is Verdict.RESUME:
-                course.resume()
-            on_root(comm, lambda: folder.begin(command, problem.case, verdict is Verdict.RESUME))
-            account.introduce(problem, self._stops.notes, self.journal)
-            self._follow(course, experiment, lock)
-        return None
 
-    def _survey(self, fresh: bool) -> Checkpoints:
-        def survey() -> Checkpoints:
-            with self._folder.usable():
-                return Checkpoints(self._folder, [] if fresh else self._folder.checkpoints())
+def _checkpoints(comm: MPI.Intracomm, folder: Folder, fresh: bool) -> Checkpoints:
+    def find() -> Checkpoints:
+        with folder.usable():
+            return Checkpoints(folder, [] if fresh else folder.checkpoints())
 
-        return on_root(self._comm, survey)
+    return on_root(comm, find)
 
-    def _judge(self, problem: Problem, checkpoints: Checkpoints) -> Verdict:
-        with self._folder.usable():
-            return judge(self._order.command, problem, self._folder, checkpoints)
 
-    @contextmanager
-    def _built(self, fresh: bool) -> Iterator[Problem]:
-        """With the FFT plans of the run in the folder, and the values that it chose."""
-        order, choices, problem = self._order, {}, None
-        if header := self._survey(fresh).newest:
-            prefer_wisdom(header.wisdom)
-            choices = {key: header.case[key] for key in header.chosen}
+@contextmanager
+def _built(comm: MPI.Intracomm, request: RunRequest, folder: Folder, fresh: bool) -> Iterator[Problem]:
+    """With the FFT plans of the run in the folder, and the values that it chose."""
+    choices, truth_only = None, request.command == "simulate"
+    if header := _checkpoints(comm, folder, fresh).newest:
+        prefer_wisdom(header.wisdom)
+        choices = {key: header.case[key] for key in header.chosen}
+    with ExitStack() as stack:
         try:
-            truth_only = order.command == "simulate"
-            with build(self._comm, order.case, truth_only, choices, order.attachments) as problem:
-                yield problem
-        except BadInput as error:
-            if problem is None and (kept := [key for key in choices if key in str(error)]):
-                advice = f"The run in {order.out} has chosen {kept[0]}; --fresh chooses it anew."
-                raise BadInput(f"{error} {advice}") from None
-            raise
-
-    @contextmanager
-    def _locked(self, problem: Problem, fresh: bool) -> Iterator[Lock | None]:
-        locks: list[Lock] = []
-        inputs = problem.inputs | problem.other_inputs
-        on_root(self._comm, lambda: locks.append(self._folder.lock(inputs, fresh)))
-        try:
-            yield locks[0] if locks else None
-        finally:
-            for lock in locks:
-                lock.release()
-
-    def _follow(self, course: Course, experiment: Experiment, lock: Lock | None) -> None:
-        try:
-            course.run(lock)
-        except Stopped as stop:
-            account.conclude_stopped(course, experiment, str(stop), self.journal)
-            raise
-        except Failure as failure:
-            self.journal.log(f"Error: {failure}")
-            if lock is not None and lock.is_held():
-                self._folder.remove_unfinished()
-            if isinstance(failure, BlowUp):
-                account.conclude_diverged(course, experiment, str(failure))
-            raise
-        account.conclude_finished(course, experiment, self.journal)
+            wanted = BuildRequest(request.case, request.attachments, truth_only, folder.path, choices)
+            problem = stack.enter_context(build(comm, make_plan(comm, wanted)))
+        except BadValue as error:
+            if error.key not in (choices or ()):
+                raise
+            advice = f"The run in {folder.path} has chosen {error.key}; --fresh chooses it anew."
+            raise BadInput(f"{error} {advice}") from None
+        yield problem
 
 
-def _experiment(command: str, problem: Problem, folder: Folder) -> Experiment:
-    if command == "simulate":
-        return Simulation(problem, folder)
-    return (Passes if problem.is_in_passes else Reconstruction)(problem, folder)
+@contextmanager
+def _locked(problem: Problem, folder: Folder, fresh: bool) -> Iterator[Lock | None]:
+    locks: list[Lock] = []
+    on_root(problem.grid.comm, lambda: locks.append(folder.lock(problem.notices.paths, fresh)))
+    try:
+        yield locks[0] if locks else None
+    finally:
+        for lock in locks:
+            lock.release()

@@ -1,4 +1,4 @@
-"""The output folder: the names in it, and which of its files are ours to replace."""
+"""The output folder: what is in it, and which of its files are ours to replace."""
 
 import json
 import re
@@ -10,9 +10,10 @@ from typing import Any, NamedTuple
 
 import tomli_w
 
-from mpirecon.config.compare import Keys, flatten
+from mpirecon.io.outputs.names import OutputNames
+from mpirecon.parts.section import flatten
 from mpirecon.config.load import read_toml
-from mpirecon.config.schema import Case
+from mpirecon.config.case import Case
 from mpirecon.errors import BadInput
 from mpirecon.io.outputs.files import (
     ASIDE_SUFFIX,
@@ -33,62 +34,39 @@ _TAPE = r"(stage_\d{3,}|observations)\.tape"
 
 
 class StoredCase(NamedTuple):
+    """The case.toml that a run has left."""
+
     command: str
-    keys: Keys | None  # None if the file has been edited
+    keys: dict[str, Any] | None  # None if the file has been edited
 
 
-class Folder:
-    """The paths are for all ranks; the methods that look at the disk are for rank 0."""
-
-    def __init__(self, path: Path) -> None:
-        self.path = path
-        self.case = path / "case.toml"
-        self.log = path / "run.log"
-        self.owner = path / "run.lock"
-        self.stop = path / "STOP"
-        self.summary = path / "summary.json"
-        self.result = path / "result.h5"
-        self.report = path / "report.png"
-        self.figures = path / "figures"
-        self.truth = path / "truth.h5"
-        self.observations = path / "observations.h5"
-        self._snapshots = path / "snapshots"
-        self._checkpoints = path / "checkpoints"
-        self.observations_tape = self._checkpoints / "observations.tape"
-
-    def snapshot(self, number: int) -> Path:
-        return self._snapshots / f"snapshot_{number:06d}.h5"
-
-    def recent(self, serial: int) -> Path:
-        return self._checkpoints / f"checkpoint_{serial:06d}.h5"
-
-    def stage(self, stage: int, kind: str) -> Path:
-        return self._checkpoints / f"stage_{stage:03d}_{kind}.h5"
-
-    def tape(self, stage: int) -> Path:
-        """The tape that this stage reads."""
-        return self._checkpoints / f"stage_{stage:03d}.tape"
+class Folder(OutputNames):
+    """The methods that look at the disk are for rank 0."""
 
     def checkpoints(self) -> list[Path]:
-        return _named_like(self._checkpoints, _CHECKPOINT)
+        """All that are there, sound or not."""
+        return _named_like(self.checkpoint_folder, _CHECKPOINT)
 
     def snapshots(self) -> list[Path]:
-        return _named_like(self._snapshots, _SNAPSHOT)
+        return _named_like(self.snapshot_folder, _SNAPSHOT)
 
     def results(self) -> list[Path]:
+        """The results and snapshots that are there."""
         return self._results("")
 
     def stored_case(self) -> StoredCase | None:
+        """None if no run has written one here."""
         if not (self.case.is_file() and self.log.is_file()):
             return None
         header, _, body = self.case.read_bytes().partition(b"\n\n")
         if not (match := _HEADER_START.match(header)):
             return None
         is_intact = header.endswith(b"%08x" % zlib.crc32(body))
-        keys = dict(flatten(read_toml(self.case))) if is_intact else None
+        keys = flatten(read_toml(self.case)) if is_intact else None
         return StoredCase(match[1].decode(), keys)
 
     def stored_summary(self) -> dict[str, Any]:
+        """Empty if there is none that can be read."""
         with suppress(OSError, ValueError, TypeError):
             return dict(json.loads(self.summary.read_bytes()))
         return {}
@@ -99,6 +77,7 @@ class Folder:
 
     @contextmanager
     def usable(self) -> Iterator[None]:
+        """Turn the system's complaints about the folder into a refusal."""
         try:
             yield
         except OSError as error:
@@ -116,26 +95,27 @@ class Folder:
 
     def begin(self, command: str, case: Case, resumes: bool) -> None:
         """The first change to the folder. A resumed run keeps old results until it has new ones."""
-        restarts = _named_like(self._checkpoints, f"{_CHECKPOINT}|{_TAPE}")
+        restarts = _named_like(self.checkpoint_folder, f"{_CHECKPOINT}|{_TAPE}")
         with writing(self.path):
             for path in [self.summary] if resumes else [self.summary, *restarts, *self.results()]:
                 path.unlink(missing_ok=True)
             if is_our_figure(self.report):
                 self.report.unlink()
             self.remove_unfinished()
-            self._checkpoints.mkdir(exist_ok=True)
-        body = tomli_w.dumps(case.model_dump(exclude_none=True))
+            self.checkpoint_folder.mkdir(exist_ok=True)
+        body = tomli_w.dumps(case.as_table())
         checksum = zlib.crc32(body.encode(errors="backslashreplace"))
         write_text(self.case, _HEADER.format(command, FORMAT_VERSION, checksum) + body)
 
     def remove_unfinished(self) -> None:
         """Delete the files that a failed run left half written."""
         suffix = re.escape(ASIDE_SUFFIX)
-        for path in self._results(suffix) + _named_like(self._checkpoints, _CHECKPOINT + suffix):
+        for path in self._results(suffix) + _named_like(self.checkpoint_folder, _CHECKPOINT + suffix):
             with suppress(OSError):
                 path.unlink()
 
     def remove_snapshots_from(self, number: int) -> None:
+        """Delete what an earlier, longer run has left."""
         for path in self.snapshots():
             if int(path.stem.partition("_")[2]) >= number:
                 with writing(path):
@@ -143,7 +123,7 @@ class Folder:
 
     def _results(self, suffix: str) -> list[Path]:
         names = "|".join(re.escape(p.name) for p in (self.result, self.truth, self.observations))
-        snapshots = _named_like(self._snapshots, _SNAPSHOT + suffix)
+        snapshots = _named_like(self.snapshot_folder, _SNAPSHOT + suffix)
         return _named_like(self.path, f"({names}){suffix}") + snapshots
 
     def _check_ownership(self, inputs: set[Path], fresh: bool) -> None:

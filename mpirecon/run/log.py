@@ -16,6 +16,8 @@ class Display(Protocol):
 
     def say(self, text: str) -> None: ...
 
+    def warn(self, text: str) -> None: ...
+
     def show_progress(self, share: float, text: str) -> None: ...
 
 
@@ -30,11 +32,20 @@ class RunLog:
         self._first_share = 1.0  # the share that was done when this process took over
 
     def say(self, text: str) -> None:
-        self.log(text)
+        """On the screen, and in run.log."""
+        self.write(text)
         if self._display is not None:
             self._display.say(text)
 
-    def log(self, text: str) -> None:
+    def warn(self, warnings: list[str]) -> None:
+        """As `say`, but even a quiet display shows them."""
+        for warning in warnings:
+            self.write(text := f"Warning: {warning}")
+            if self._display is not None:
+                self._display.warn(text)
+
+    def write(self, text: str) -> None:
+        """In run.log alone."""
         if self._display is None:
             return
         try:
@@ -45,6 +56,7 @@ class RunLog:
             self._display.say(f"Cannot write {self._log}: {error.strerror}.")
 
     def progress(self, share: float, text: str) -> None:
+        """Show that this share of the run is done, with the time that is left."""
         if self._display is None:
             return
         now = time.monotonic()
@@ -58,4 +70,4 @@ class RunLog:
             self._display.show_progress(share, text)
         if share == 1 or now - self._last_line >= self._pause:
             self._last_line, self._pause = now, min(1.5 * self._pause, _LONGEST_PAUSE)
-            (self.log if self._display.live else self.say)(f"{share:4.0%}  {text}")
+            (self.write if self._display.live else self.say)(f"{share:4.0%}  {text}")

@@ -1,41 +1,47 @@
-"""Finding the checkpoint that a pass goes on from, and what to redo if there is none."""
+"""Finding the checkpoint that a phase goes on from, and what to redo if there is none."""
 
 import math
 
 from mpirecon.errors import BadInput, Damaged, Failure
-from mpirecon.run.checkpoints import Checkpoints
-from mpirecon.run.experiment import Experiment
-from mpirecon.run.position import Position
+from mpirecon.run.checkpoints import Checkpoints, RunState
+from mpirecon.io.outputs.position import Position
 
 
 class Restart:
-    """Loads checkpoints into an experiment. It writes nothing; `remarks` say what it met."""
+    """Loads checkpoints into a run's state. It writes nothing; `notes` say what it met."""
 
-    def __init__(self, experiment: Experiment, checkpoints: Checkpoints) -> None:
-        self._experiment = experiment
-        self._problem = experiment.problem
-        self._checkpoints = checkpoints
+    def __init__(self, state: RunState, checkpoints: Checkpoints) -> None:
+        self._state, self._problem, self._checkpoints = state, state.problem, checkpoints
         self._redone: set[int] = set()
-        self.remarks = list(checkpoints.damaged.values())
+        self.notes = list(checkpoints.damaged.values())
 
     def resume(self) -> Position:
-        """Go on with the pass that ran last, or with the first if the run's end has moved."""
+        """Go on with the phase that ran last, or with the first if the run's end has moved."""
         written = [h for h in self._checkpoints.headers.values() if h.kind != "start"]
         if written and written[-1].case["time.end"] == self._problem.clock.end:
-            return self.enter(written[-1].position)
-        return self.enter(Position())
+            return self._load_furthest(written[-1].position)
+        return self._load_furthest(Position())
 
     def enter(self, known: Position) -> Position:
-        """Go to the furthest sound checkpoint of `known.stage`, given the passes before it."""
+        """Go to the start of the phase `known.stage`, or as far into it as a checkpoint reaches."""
+        if self._problem.is_branched(known.stage):
+            return self._load_furthest(known)
+        for callback in self._state.callbacks:
+            callback.start_over()
+        first = self._problem.phase(known.stage).first
+        return Position(stage=known.stage, index=first, earlier=known.earlier)
+
+    def _load_furthest(self, known: Position) -> Position:
+        """The furthest sound checkpoint of `known.stage`, given the phases before it."""
         furthest = math.inf
         for stage in range(known.stage, -1, -1):
             if position := self._load(stage, furthest, known):
                 return position
-            if stage > 0:
+            if self._problem.is_branched(stage):
                 self._fall_back_from(stage)
-                furthest = self._problem.starts[stage]
+                furthest = self._problem.phase(stage).first
         raise BadInput(
-            f"{' '.join(self.remarks)} No sound checkpoint is left. Restore one, or add --fresh to "
+            f"{' '.join(self.notes)} No sound checkpoint is left. Restore one, or add --fresh to "
             "start again."
         )
 
@@ -45,18 +51,18 @@ class Restart:
             header = self._checkpoints.headers[path]
             position = header.position.model_copy(deep=True)
             # The start of a stage that had not been asked for was a guess.
-            is_misplaced = header.kind == "start" and position.index != self._problem.starts[stage]
+            is_misplaced = header.kind == "start" and position.index != self._problem.phase(stage).first
             if position.index > furthest or is_misplaced:
                 continue
-            if stage > 0:
+            if self._problem.is_branched(stage):
                 position.splits, position.earlier = known.splits, known.earlier[:stage]
             try:
-                self._checkpoints.load(path, self._experiment, position)
+                self._state.load(path, position)
             except Damaged as error:
-                self.remarks += [str(error)] * (str(error) not in self.remarks)
+                self.notes += [str(error)] * (str(error) not in self.notes)
                 continue
-            if self.remarks:
-                self.remarks.append(f"Falling back to {path}, at t = {header.time:g}.")
+            if self.notes:
+                self.notes.append(f"Falling back to {path}, at t = {header.time:g}.")
             self._checkpoints.discard(paths[:passed_over])
             return position
         return None
@@ -64,9 +70,9 @@ class Restart:
     def _fall_back_from(self, stage: int) -> None:
         if stage in self._redone:
             raise Failure(
-                f"{' '.join(self.remarks)} It has only just been written: check the disk."
+                f"{' '.join(self.notes)} It has only just been written: check the disk."
             )
         self._redone.add(stage)
-        self.remarks.append(
+        self.notes.append(
             f"Stage {stage - 1} runs again, to give stage {stage} its start and tape."
         )

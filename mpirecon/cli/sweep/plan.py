@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from mpirecon.config.load import load_case
-from mpirecon.config.schema import Case
+from mpirecon.config.case import Case
 from mpirecon.errors import BadInput
 
 MOST_COMBINATIONS = 10_000

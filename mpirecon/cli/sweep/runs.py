@@ -7,7 +7,7 @@ from signal import Signals
 from mpi4py import MPI
 
 from mpirecon.cli.drawing import execute_and_draw
-from mpirecon.cli.screen import Lines
+from mpirecon.cli.screen import Lines, Silent
 from mpirecon.cli.sweep.plan import Combination, Sweep
 from mpirecon.cli.sweep.table import check_ownership, row_of, write_table
 from mpirecon.errors import BadInput, BlowUp, Failure, Stopped
@@ -16,13 +16,6 @@ from mpirecon.numerics.jit import compile_kernels
 from mpirecon.parallel import on_root
 from mpirecon.run.execute import RunRequest
 from mpirecon.run.folder import Folder
-
-
-class _Unseen(Lines):
-    """Each run still keeps its own run.log."""
-
-    def say(self, text: str) -> None:
-        pass
 
 
 def run_sweep(
@@ -49,8 +42,8 @@ def run_sweep(
     assert isinstance(group, MPI.Intracomm)
     endings: list[Failure | None] = []
     for each in due[number::groups]:
-        order = RunRequest("run", each.case, each.folder, fresh, wall_time, stop_file=stop_file)
-        endings.append(_run(group, each, order, signals))
+        request = RunRequest("run", each.case, each.folder, fresh, wall_time, stop_file=stop_file)
+        endings.append(_run(group, each, request, signals))
         if endings[-1] is not None and not isinstance(endings[-1], BadInput | BlowUp):
             break
     group.Free()
@@ -66,7 +59,7 @@ def _begin(sweep: Sweep, is_whole: bool) -> None:
 
 
 def _run(
-    group: MPI.Intracomm, combination: Combination, order: RunRequest, signals: Sequence[Signals]
+    group: MPI.Intracomm, combination: Combination, request: RunRequest, signals: Sequence[Signals]
 ) -> Failure | None:
     ending = None
 
@@ -81,9 +74,9 @@ def _run(
         Lines().say(f"{values}: {row['status']}{error}. {row['warnings']}".rstrip())
 
     try:
-        if group.bcast(order.stop_file is not None and order.stop_file.exists()):
+        if group.bcast(request.stop_file is not None and request.stop_file.exists()):
             raise Stopped("stop file")
-        execute_and_draw(group, order, signals, _Unseen() if group.rank == 0 else None)
+        execute_and_draw(group, request, signals, Silent() if group.rank == 0 else None)
     except Failure as failure:
         ending = failure.with_traceback(None)  # which would keep the run's arrays
     try:

@@ -16,6 +16,18 @@ from mpirecon.models.equation import Equation
 from mpirecon.numerics.jit import Complex, Real
 from mpirecon.numerics.low_modes import LowModes, is_within
 from mpirecon.parallel import agreed
+import os
+from mpirecon.parts.attachments import attached, is_token
+from typing import TYPE_CHECKING, Annotated, Self
+from pydantic import Field
+from mpirecon.forces.tails.tail import RankedTailConfig
+from mpirecon.models.equation import Equation
+from mpirecon.parts.section import Folders, Footprint
+from mpirecon.parts.setup import Setup
+from mpirecon.parts.values import WHOLE, NonNegative, Positive, Text
+
+if TYPE_CHECKING:
+    from mpirecon.config.case import Case
 
 # function(known_k, known, k) gives the force's coefficients at the wavevectors k.
 Function = Callable[[Real, Complex, Real], ArrayLike]
@@ -92,6 +104,32 @@ class FunctionTail(Tail):
                 "tail.function does not describe a real field. Its values at k and -k must be "
                 "each other's conjugates."
             )
+
+
+class FunctionTailConfig(RankedTailConfig):
+    """[tail] for the user's own function."""
+
+    kind: str = "python"
+    function: Text = Field(description='Add it, as in function = "my_module:tail".')
+
+    def located(self, key: str, folders: Folders) -> Self:
+        module, _, name = self.function.rpartition(":")
+        script = module if module.endswith(".py") else module.replace(".", "/") + ".py"
+        found = [*filter(os.path.isfile, (each / script for each in folders(f"{key}.function")))]
+        return self.changed(function=f"{found[0].resolve()}:{name}") if module and found else self
+
+    def footprint(self, case: "Case", ranks: int) -> Footprint:
+        return Footprint(spectral=5)
+
+    def build(self, key: str, setup: Setup, equation: Equation, basis: LowModes) -> Tail:
+        key, name = f"{key}.function", self.function
+        with agreed(setup.grid.comm):
+            is_given = is_token(name)
+            function = attached(key, name, setup.attachments) if is_given else load_function(name)
+        tail = FunctionTail(basis, equation, self.rank, function)
+        tail.complete(basis.trial_vector(), force := setup.grid.spectral())
+        setup.notices.signatures[key] = setup.grid.signature(force)
+        return tail
 
 
 def load_function(name: str) -> Function:

@@ -29,6 +29,7 @@ class Gaussian:
 
 
 def gaussian_envelope(k: Real, width: float, side: float) -> Real:
+    """The Fourier coefficients along one axis of a Gaussian at the origin."""
     envelope = np.exp(-0.5 * (k * width) ** 2)
     return np.where(envelope < _NEGLIGIBLE, 0, envelope) * (width * math.sqrt(2 * math.pi) / side)
 
@@ -50,17 +51,6 @@ class Polynomial:
         return np.asarray((high - low) / box.sides[axis] * (-1j) ** n * bessel * phase)
 
 
-def legendre_basis(
-    blocks: Sequence[Sequence[Sequence[float]]], degrees: Sequence[int]
-) -> list[Polynomial]:
-    """Block by block, with the degree along the last axis changing fastest."""
-    return [
-        Polynomial(tuple((low, high) for low, high in block), powers)
-        for block in blocks
-        for powers in itertools.product(*(range(degree + 1) for degree in degrees))
-    ]
-
-
 @dataclass(frozen=True)
 class Ball:
     """1 within `radius` of the center, and 0 outside."""
@@ -69,6 +59,7 @@ class Ball:
     radius: float
 
     def coefficients(self, grid: Grid) -> Complex:
+        """As a spectral array."""
         from scipy.special import jv
 
         half, z = grid.ndim / 2, np.sqrt(grid.k_squared()) * self.radius

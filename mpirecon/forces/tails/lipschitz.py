@@ -14,21 +14,14 @@ _MOST_COLUMNS, _MOST_BYTES = 600, 2**28
 _NUDGE = 1e-5
 
 
-def norm_weights(equation: Equation, alpha: float) -> Real:
-    """The paper's fields have no mean, so it has no weight."""
-    size = magnitude(equation.grid.box, equation.grid.indices)
-    return equation.force_weights * np.where(
-        size == 0, 0, np.where(size == 0, 1, size) ** (2 * alpha)
-    )
-
-
 def lipschitz(tail: Tail, equation: Equation, alpha: float, near: Complex) -> float:
     """Exact for a linear tail. For any other, only the steepest slope at the force `near`."""
-    weights = norm_weights(equation, alpha)
+    weights = equation.sobolev_weights(alpha)
     return tail.lipschitz(weights) if tail.is_linear else slope(tail, weights, near)
 
 
 def slope(tail: Tail, weights: Real, near: Complex) -> float:
+    """The largest singular value of F's derivative at `near`, by finite differences."""
     modes, grid = tail.modes, tail.modes.grid
     tail, base, moved = tail.fork(), grid.spectral(), grid.spectral()
     tail.explain(near, base, is_final=True)

@@ -10,6 +10,19 @@ from mpirecon.forces.tails.tail import Tail, TailFit
 from mpirecon.numerics.jit import Complex, Real
 from mpirecon.numerics.low_modes import LowModes
 from mpirecon.parallel import on_root
+from abc import abstractmethod
+from typing import ClassVar
+from mpirecon.forces.pattern import PatternList, shapes_of
+from typing import TYPE_CHECKING, Annotated, Self
+from pydantic import Field
+from mpirecon.forces.tails.tail import RankedTailConfig
+from mpirecon.models.equation import Equation
+from mpirecon.parts.section import Folders, Footprint
+from mpirecon.parts.setup import Setup
+from mpirecon.parts.values import WHOLE, NonNegative, Positive, Text
+
+if TYPE_CHECKING:
+    from mpirecon.config.case import Case
 
 # Bounds on the least singular value of P on the patterns, each scaled to norm 1.
 _INDISTINGUISHABLE = 1e-7
@@ -91,6 +104,49 @@ class Patterns(Tail):
         self.warnings.append(
             f"{seen} can barely {task}: errors in the data grow up to {1 / least:.0e} times. {fix}"
         )
+
+
+class ShapesTailConfig(RankedTailConfig):
+    """A tail that is a sum of known shapes."""
+
+    noun: ClassVar[str]  # a shape in messages, from {key} and {{}} for its number
+
+    @abstractmethod
+    def count(self, ndim: int) -> int:
+        """How many shapes there are."""
+
+    @abstractmethod
+    def shapes(self, key: str, setup: Setup, equation: Equation) -> Shapes:
+        """The shapes on the model's grid."""
+
+    def footprint(self, case: "Case", ranks: int) -> Footprint:
+        return Footprint(vectors=6 * self.count(case.ndim))
+
+    def build(self, key: str, setup: Setup, equation: Equation, basis: LowModes) -> Tail:
+        shapes, noun = self.shapes(key, setup, equation), self.noun.format(key=key)
+        return Patterns(basis, equation.force_weights, self.rank, shapes, noun)
+
+
+class PatternsConfig(ShapesTailConfig):
+    """[tail] for shapes that the case lists."""
+
+    kind: str = "patterns"
+    patterns: PatternList = Field(
+        description="List the shapes, as in patterns = [{ center = [1.0, 2.0], width = 0.2 }]."
+    )
+
+    noun = "{key}.patterns[{{}}]"
+
+    def count(self, ndim: int) -> int:
+        return len(self.patterns)
+
+    def shapes(self, key: str, setup: Setup, equation: Equation) -> Shapes:
+        if key != "tail":
+            return shapes_of(key, self.patterns, setup, equation)
+        if setup.shared.get("patterns", [None])[0] != self.patterns:  # a twin has them already
+            setup.shared["patterns"] = self.patterns, shapes_of(key, self.patterns, setup, equation)
+        shapes: Shapes = setup.shared["patterns"][1]
+        return shapes
 
 
 def _decompose(rows: Real) -> tuple[Real, Real, Real]:

@@ -5,12 +5,19 @@ import numpy as np
 from mpirecon.errors import BadInput
 from mpirecon.forces.tails.geometry import gaussian_envelope
 from mpirecon.forces.tails.shapes import Products
-from mpirecon.forces.tails.source_fit import SourceFit
 from mpirecon.forces.tails.tail import Tail, TailFit
 from mpirecon.models.equation import Equation
 from mpirecon.numerics.jit import Complex, Real
 from mpirecon.numerics.low_modes import LowModes
+from typing import TYPE_CHECKING, Annotated, Self
+from pydantic import Field
+from mpirecon.forces.tails.tail import RankedTailConfig
+from mpirecon.models.equation import Equation
+from mpirecon.parts.section import Folders, Footprint
+from mpirecon.parts.setup import Setup
+from mpirecon.parts.values import WHOLE, NonNegative, Positive, Text
 
+MOST_SOURCES = 50
 # l moves little from one call to the next, so a few evaluations keep up with it.
 _TRACKING, _FINAL = 4, 200
 # Calls between two searches from scratch. The pause doubles while they find nothing better.
@@ -30,6 +37,8 @@ class PointSources(Tail):
     def __init__(
         self, modes: LowModes, equation: Equation, rank: int | None, count: int, width: float
     ) -> None:
+        from mpirecon.forces.tails.source_fit import SourceFit  # SciPy is slow to import
+
         super().__init__(modes, equation.force_weights, rank)
         grid, box = modes.grid, modes.grid.box
         self.memory = np.zeros(2 + count * (1 + grid.ndim))
@@ -113,3 +122,16 @@ class PointSources(Tail):
                 f"that the modes up to {self.rank} show of them. Lower it to {max(most, 0)}, "
                 "observe more modes, or check tail.width."
             )
+
+
+class PointSourcesConfig(RankedTailConfig):
+    """[tail] for sources at unknown places."""
+
+    kind: str = "point-sources"
+    count: Annotated[int, Field(ge=1, le=MOST_SOURCES), WHOLE] = Field(
+        description="Add it: the number of sources."
+    )
+    width: Positive = Field(description="Add it: the standard deviation of each source.")
+
+    def build(self, key: str, setup: Setup, equation: Equation, basis: LowModes) -> Tail:
+        return PointSources(basis, equation, self.rank, self.count, self.width)

@@ -7,6 +7,16 @@ import numpy as np
 from mpirecon.forces.tails.tail import Tail, TailFit
 from mpirecon.numerics.jit import Complex, Complex1, Complex2, Index2, Integer, Real, Real2, kernel
 from mpirecon.numerics.low_modes import LowModes, is_within, magnitude
+from typing import TYPE_CHECKING, Annotated, Self
+from pydantic import Field
+from mpirecon.forces.tails.tail import RankedTailConfig
+from mpirecon.models.equation import Equation
+from mpirecon.parts.section import Folders, Footprint
+from mpirecon.parts.setup import Setup
+from mpirecon.parts.values import WHOLE, NonNegative, Positive, Text
+
+if TYPE_CHECKING:
+    from mpirecon.config.case import Case
 
 
 class PowerLaw(Tail):
@@ -47,6 +57,22 @@ class PowerLaw(Tail):
         factors = np.zeros(is_child.shape)
         factors[is_child] = ratio**self._exponent
         return self.modes.position(parent), factors
+
+
+class PowerLawConfig(RankedTailConfig):
+    """[tail] for a self-similar force."""
+
+    kind: str = "power-law"
+    exponent: NonNegative = Field(description="Add it: g_k falls as |k|^-exponent.")
+
+    def completed(self, case: "Case", duration: float) -> Self:
+        return self.with_defaults(rank=case.observations.modes)
+
+    def footprint(self, case: "Case", ranks: int) -> Footprint:
+        return Footprint(spectral=1)
+
+    def build(self, key: str, setup: Setup, equation: Equation, basis: LowModes) -> Tail:
+        return PowerLaw(basis, equation.force_weights, self.rank or basis.radius, self.exponent)
 
 
 @kernel

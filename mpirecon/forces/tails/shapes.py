@@ -35,6 +35,7 @@ class Products:
         self.across[which] = factors[-1] * factors[0] if len(factors) == 3 else factors[-1]
 
     def add(self, amplitudes: Real, out: Complex) -> None:
+        """out += Σ amplitudes[i] p_i."""
         mean, along = out[0, 0], amplitudes[:, None] * self.along
         for first in range(0, len(out) if len(along) else 0, len(self._block)):
             lines = slice(first, first + len(self._block))
@@ -45,6 +46,8 @@ class Products:
 
 
 class Shapes:
+    """A list of shapes, of which only those that are no products take a spectral array each."""
+
     def __init__(self, shapes: Sequence[Shape], equation: Equation) -> None:
         self.count = len(shapes)
         self._grid = grid = equation.grid

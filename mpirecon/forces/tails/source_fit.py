@@ -25,6 +25,7 @@ class SourceFit:
         self._points = tuple(max(2, _SEARCH_POINTS * int(np.abs(i).max())) for i in indices)
 
     def misfit(self, data: Complex, sources: Real) -> float:
+        """The norm of what these sources leave of the data."""
         return float(np.linalg.norm(data - sources[:, 0] @ self._waves(sources)))
 
     def refine(self, data: Complex, sources: Real, evaluations: int) -> Real:

@@ -1,4 +1,4 @@
-"""What a method may ask of a tail."""
+"""What an estimator may ask of a tail."""
 
 import copy
 from typing import NamedTuple, Self
@@ -7,6 +7,16 @@ import numpy as np
 
 from mpirecon.numerics.jit import Complex, Real
 from mpirecon.numerics.low_modes import LowModes, is_within
+from abc import abstractmethod
+from typing import TYPE_CHECKING
+from mpirecon.errors import BadInput
+from mpirecon.models.equation import Equation
+from mpirecon.parts.registry import Part
+from mpirecon.parts.setup import Setup
+from mpirecon.parts.values import Count
+
+if TYPE_CHECKING:
+    from mpirecon.config.case import Case
 
 
 class TailFit(NamedTuple):
@@ -20,7 +30,7 @@ class TailFit(NamedTuple):
 
 
 class Tail:
-    """F = 0, for a force that is band-limited. Other tails override `add_force`.
+    """A map F from a force's low modes l to all its others. Tails override `add_force`.
 
     A tail of a lower `rank` than N reads only the modes up to that rank, and writes only those
     beyond N. That is the paper's canonical lift, Q_N ∘ F ∘ P_rank.
@@ -29,6 +39,7 @@ class Tail:
     is_linear = True
 
     def __init__(self, modes: LowModes, norm_weights: Real, rank: int | None = None) -> None:
+        """`modes` is the basis of l. It need not be what is observed."""
         self.modes = modes
         self.rank = rank or modes.radius
         self.warnings: list[str] = []
@@ -63,13 +74,15 @@ class Tail:
         """Of a linear tail: the most ‖F(l)‖ / ‖l‖ over mean-free l, in the norm of `weights`."""
         return 0.0
 
+    def misfit_warning(self, share: float) -> str:
+        """What to say if this share of l stays unexplained."""
+        return (
+            f"The tail does not fit: it cannot explain {share:.1%} of the observed force. "
+            "Check [tail]; wrong coefficients, a wrong velocity or poor data look the same."
+        )
+
     def _fit(self, l: Complex) -> TailFit:
-        # A force that still fills the last observed shell is unlikely to end just there. The
-        # median lets a few waves in that shell pass.
-        modes = self.modes
-        shell = ~is_within(modes.grid.box, modes.indices, modes.radius - 1)
-        energies = (self._weights * np.abs(l) ** 2)[shell]
-        return TailFit(float(np.sqrt(len(energies) * np.quantile(energies, 0.5, method="lower"))))
+        return TailFit(None)
 
     def _norm(self, vector: Complex) -> float:
         return float(np.sqrt(self._weights @ np.abs(vector) ** 2))
@@ -79,3 +92,33 @@ class Tail:
         return TailFit(
             None if self._is_read.all() else self._norm((l - predicted) * ~self._is_read)
         )
+
+
+class TailConfig(Part):
+    """The table [tail], or the tail that continues a prescribed force."""
+
+    kind: str
+
+    @abstractmethod
+    def build(self, key: str, setup: Setup, equation: Equation, basis: LowModes) -> Tail:
+        """The tail that reads vectors of `basis`. `key` is this section's dotted key."""
+
+
+class RankedTailConfig(TailConfig):
+    """A tail for which the modes up to `rank` fix the rest."""
+
+    rank: Count | None = None
+
+    def check(self, key: str, case: "Case") -> None:
+        modes = case.observations.modes
+        if self is not case.tail and self.rank is None:
+            raise BadInput(f"The key {key}.rank is missing. Add it: the force is kept up to that |k|.")
+        if self is case.tail and modes and (self.rank or 0) > modes:
+            raise BadInput(
+                f"tail.rank = {self.rank} is above observations.modes = {modes}, so the modes that "
+                "fix the tail are not all observed. Lower the rank, or observe more."
+            )
+
+    @property
+    def largest_wavenumber(self) -> int:
+        return self.rank or 0

@@ -1,6 +1,6 @@
 """observations.h5, in which `simulate` stores the observed modes."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 
 import h5py
@@ -15,10 +15,9 @@ from mpirecon.numerics.low_modes import LowModes
 
 
 def write_observations(
-    path: Path, equation: Equation, modes: LowModes, times: Real, vectors: Iterable[Complex]
+    path: Path, name: str, factors: Sequence[Complex], modes: LowModes, times: Real, vectors: Iterable[Complex]
 ) -> None:
-    """Store y at these times, as a field on the coarsest even grid that holds it. For one rank."""
-    name, factors = equation.observable(modes.k)
+    """Store factors × y, as a field on the coarsest even grid that holds it. For one rank."""
     box, shape = modes.grid.box, modes.coarsest_shape
     axes = {AXES[a]: box.points(a, size) for a, size in enumerate(shape)}
     coordinates = {"time": times, **({"component": np.arange(2)} if factors[1:] else {}), **axes}

@@ -1,0 +1,1 @@
+"""What is measured of an estimate, and the warnings that follow."""

@@ -1,0 +1,13 @@
+"""The estimators that method.name may name."""
+
+from mpirecon.estimators import nudging, one_pass, sieve, stationary
+from mpirecon.estimators.estimator import EstimatorConfig
+from mpirecon.parts.registry import Registry
+
+ESTIMATORS = Registry[EstimatorConfig](
+    "name",
+    nudging.NudgingConfig,
+    sieve.SieveConfig,
+    stationary.StationarySieveConfig,
+    one_pass.OnePassSieveConfig,
+)

@@ -1,0 +1,10 @@
+"""The kinds of observation that observations.kind may name."""
+
+from mpirecon.observing import modes
+from mpirecon.observing.source import OperatorConfig
+from mpirecon.parts.registry import Registry
+
+OPERATORS = Registry[OperatorConfig](
+    "kind",
+    modes.ModesConfig,
+)
