@@ -27,10 +27,12 @@ def _aligned(*shape: int) -> Complex:
 
 
 def _blocks(count: int, lines: int, size: int) -> Complex:
+    """`count` zeroed blocks (lines, size), each with a cache-sized share of all the lines."""
     return _aligned(count, _even_part(lines, max(FEWEST_LINES, BLOCK_POINTS // size)), size)
 
 
 def _plan(source: Complex, target: Complex, sign: int) -> Callable[..., object]:
+    """A measured FFTW plan along the last axis, bound to these two blocks."""
     flags = (fftw.FFTW_MEASURE, fftw.FFTW_PRESERVE_INPUT)
     plan: Callable[..., object] = fftw.get_planned_FFT(source, target, (1,), sign, flags=flags)
     source[...] = target[...] = 0  # measuring scribbles on both
@@ -50,6 +52,7 @@ class LineFFT:
         self._forward = _plan(self._points, self._modes, _FORWARD)
 
     def inverse(self, terms: Sequence[tuple[Complex, Complex]]) -> None:
+        """Fill one slot of the exchange with the inverse FFT of each field × factor."""
         for first in self._firsts:
             for (field, factor), starts in zip(terms, self._starts, strict=False):
                 kernels.pad_lines(field, factor, first, self._padded)
@@ -87,12 +90,14 @@ class ColumnFFT:
         self._forward_to_spare = _plan(self._points, self._spare, _FORWARD)
 
     def inverse(self, slot: int, first: int) -> None:
+        """Pad kx and transform it to x, in one slot."""
         for modes, points in zip(self._mode_starts[slot], self._point_starts[slot], strict=True):
             kernels.load_columns(self._mode_buffer, modes, first, self._width, self._padded)
             self._backward()
             kernels.store_columns(self._points, 0, self._width, points, self._point_buffer)
 
     def forward(self, slot: int, first: int) -> None:
+        """Transform x to kx and drop the aliased modes, in one slot."""
         for modes, points in zip(self._mode_starts[slot], self._point_starts[slot], strict=True):
             kernels.load_columns(self._point_buffer, points, 0, self._width, self._points)
             self._forward()
@@ -138,11 +143,13 @@ class RealFFT:
         return min(self._height, self._rows - first)
 
     def inverse(self, slot: int, first: int) -> None:
+        """Fill values[slot] with the block of physical rows that starts at row `first`."""
         count, starts = self._count(first), self._starts[slot]
         kernels.load_pairs(self._buffer, starts, first, count, self._padded)
         self._backward[slot]()
 
     def forward(self, slot: int, first: int) -> None:
+        """Store the kept modes of products[slot], scaled, in the rows from `first` on."""
         self._forward[slot]()
         count, starts = self._count(first), self._starts[slot]
         kernels.store_pairs(self._modes, self._scale, first, count, starts, self._buffer)

@@ -27,9 +27,11 @@ class Box:
         return tuple(max(self.sides) / side for side in self.sides)
 
     def points(self, axis: int, size: int) -> Real:
+        """The `size` evenly spaced coordinates along an axis, from the origin on."""
         return self.origin[axis] + np.arange(size) * (self.sides[axis] / size)
 
     def wavenumber(self, axis: int, index: Integer) -> Real:
+        """k = 2π index / side."""
         return index * (2 * math.pi / self.sides[axis])
 
 

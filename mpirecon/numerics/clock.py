@@ -18,9 +18,11 @@ class Clock:
 
     @property
     def steps(self) -> int:
+        """The number of steps from `start` to `end`."""
         return max(1, math.ceil((self.end - self.start) / self.step - SLACK))
 
     def time(self, index: int) -> float:
+        """The time at which the step with this index begins."""
         return self.end if index >= self.steps else self.start + index * self.step
 
     def length(self, index: int) -> float:
@@ -28,6 +30,7 @@ class Clock:
         return self.step if index < self.steps - 1 else self.end - self.time(index)
 
     def nearest(self, elapsed: float) -> int:
+        """The index of the step that begins nearest to this long after the start."""
         return math.floor(elapsed / self.step + 0.5 - SLACK)
 
     def is_due(self, index: int, interval: float) -> bool:

@@ -11,6 +11,8 @@ _EDGE = 0.85
 
 
 class Edge:
+    """The kept modes beyond 85% of the cutoff. Energy there shows that a grid is too coarse."""
+
     def __init__(self, grid: Grid) -> None:
         self._comm = grid.comm
         axes = zip(grid.k, grid.indices, grid.shape, strict=True)
@@ -20,7 +22,7 @@ class Edge:
         self._across = np.sum(parts, axis=0)
 
     def share(self, field: Complex, weights: Real) -> float:
-        """Of its gradient's energy, since what a grid loses counts by how fast it diffuses."""
+        """Σ k² w |φ|² at the edge over that of all modes: a lost mode counts by how it diffuses."""
         sums = np.zeros(2)
         _add_energies(field, weights, self._across, self._along, sums)
         inner, edge = self._comm.allreduce(sums)

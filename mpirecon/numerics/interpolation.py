@@ -28,7 +28,7 @@ def weights(times: Real, t: float, degree: int | None = None) -> Real:
 
 
 def fitting_weights(offsets: Real, degree: int) -> Real:
-    """Least squares about offset 0, for each degree up to this: (..., degree, 2, sample)."""
+    """Least-squares weights about offset 0, for each degree up to this: (…, degree, 2, sample)."""
     reach = np.abs(offsets).max(axis=-1, keepdims=True) * (1 + 1 / offsets.shape[-1])
     u = offsets / reach
     # Samples fade out towards the window's edge, so that the fit does not jump as it moves.
@@ -48,6 +48,7 @@ def left_out(times: Real, number: int, count: int = SAMPLES) -> tuple[list[int],
 
 @kernel
 def _lagrange(times: Real1, t: float, rows: Real2) -> None:
+    """rows[0, i] = l_i(t) and rows[1, i] = l_i′(t), for the Lagrange basis of these times."""
     # The product rule, unlike the barycentric form, stays accurate when t is almost a sample.
     for i in range(times.size):
         value, slope = 1.0, 0.0

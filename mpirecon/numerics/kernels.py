@@ -85,6 +85,7 @@ def scatter_lines(block: Complex2, starts: Start2, bounds: Start1, buffer: Compl
 
 @kernel
 def gather_lines(buffer: Complex1, starts: Start2, bounds: Start1, block: Complex2) -> None:
+    """Undo `scatter_lines`."""
     for i in range(min(len(block), len(starts))):
         for rank in range(starts.shape[1]):
             part, source = block[i, bounds[rank] : bounds[rank + 1]], buffer[starts[i, rank] :]
@@ -188,6 +189,7 @@ def pair_rows(rows: Real2, numbers: Start1, block: Complex2) -> None:
 
 @kernel
 def unpair_rows(block: Complex2, numbers: Start1, rows: Real2) -> None:
+    """Undo `pair_rows`."""
     for i in range(len(numbers)):
         line, row = block[i // 2], rows[numbers[i]]
         for j in range(row.size):

@@ -36,10 +36,12 @@ def magnitude(box: Box, indices: tuple[Integer, ...]) -> Real:
 
 
 def is_within(box: Box, indices: tuple[Integer, ...], radius: float) -> np.ndarray:
+    """Whether |k| ≤ radius, for integer wavevectors given as one array an axis."""
     return magnitude(box, indices) <= radius * _SLACK
 
 
 def approximate_count(box: Box, radius: int) -> float:
+    """About how long a vector of the modes with |k| ≤ radius is, without listing them."""
     half_ball = math.pi / 2 if box.ndim == 2 else 2 * math.pi / 3
     return half_ball * math.prod(k + 0.5 for k in reach(box, radius))
 
@@ -99,6 +101,7 @@ class LowModes:
         return np.asarray(self._positions[indices])
 
     def zeros(self) -> Complex:
+        """A new vector, of shape (count,)."""
         return np.zeros(self.count, np.complex128)
 
     @property
@@ -107,7 +110,7 @@ class LowModes:
         return tuple(2 * k + 2 for k in self.reach)
 
     def to_field(self, vector: Complex) -> Real:
-        """Its values on that grid."""
+        """The physical field of a vector, on the grid of `coarsest_shape`."""
         shape = self.coarsest_shape
         spectrum = np.zeros((*shape[:-1], shape[-1] // 2 + 1), np.complex128)
         spectrum[self.indices] = vector
@@ -132,9 +135,11 @@ class LowModes:
         return vector
 
     def add(self, vector: Complex, field: Complex) -> None:
+        """field += vector, in the low modes that this rank holds."""
         field[self._in_field] += vector[self._in_vector]
 
     def overwrite(self, vector: Complex, field: Complex) -> None:
+        """field ← vector + Q field, where Q = 1 − P."""
         field[self._in_field] = vector[self._in_vector]
 
     @contextmanager

@@ -13,13 +13,13 @@ def random_phases(seed: int, indices: tuple[Integer, ...]) -> Complex:
 
 
 def _uniform(seed: int, indices: tuple[Integer, ...]) -> NDArray[np.float64]:
-    state = _mix(np.array([seed], np.uint64))
+    state = _splitmix(np.array([seed], np.uint64))
     for index in indices:
-        state = _mix(state ^ index.astype(np.uint64))
+        state = _splitmix(state ^ index.astype(np.uint64))
     return (state >> np.uint64(11)) / 2.0**53
 
 
-def _mix(state: NDArray[np.uint64]) -> NDArray[np.uint64]:
+def _splitmix(state: NDArray[np.uint64]) -> NDArray[np.uint64]:
     """A step of SplitMix64. NumPy's generators take no array of keys."""
     state = state + np.uint64(0x9E3779B97F4A7C15)
     for shift, factor in ((30, 0xBF58476D1CE4E5B9), (27, 0x94D049BB133111EB)):

@@ -31,6 +31,7 @@ class Propagator:
         self._step = math.nan
 
     def weights(self, step: float) -> Real:
+        """Rows E, q, w1, w2, w4 of the scheme below, (5, modes), cached for the last step."""
         if step != self._step:
             _fill_weights(self._linear, step, self._weights)
             self._step = step
@@ -62,8 +63,8 @@ def advance(
     stages, out = [u.stage for u in prognostics], [u.rate for u in prognostics]
 
     def update(stage_kernel: Callable[..., None]) -> None:
-        for unknown in prognostics:
-            stage_kernel(unknown.propagator.weights(step), *unknown.flat)
+        for u in prognostics:
+            stage_kernel(u.propagator.weights(step), *u.flat)
 
     rates(t, [u.values for u in prognostics], [u.first_rate for u in prognostics])
     update(_after_first)
@@ -102,7 +103,7 @@ def _fill_weights(linear: Real1, step: float, weights: Real2) -> None:
 
 
 @kernel
-def _mix(a: float, x: complex, b: float, y: complex) -> complex:
+def _axpby(a: float, x: complex, b: float, y: complex) -> complex:
     """a x + b y. Numba would promote a and b to complex, at twice the work."""
     return complex(a * x.real + b * y.real, a * x.imag + b * y.imag)
 
@@ -116,26 +117,26 @@ def _mix(a: float, x: complex, b: float, y: complex) -> complex:
 @kernel
 def _after_first(w: Real2, u: Complex1, stage: Complex1, first: Complex1, rate: Complex1) -> None:
     for i in range(u.size):
-        stage[i] = _mix(w[0, i], u[i], w[1, i], first[i])
+        stage[i] = _axpby(w[0, i], u[i], w[1, i], first[i])
 
 
 @kernel
 def _after_second(w: Real2, u: Complex1, stage: Complex1, first: Complex1, rate: Complex1) -> None:
     for i in range(u.size):
         decay, q, start, r1, r2 = w[0, i], w[1, i], u[i], first[i], rate[i]
-        first[i] = _mix(decay, stage[i], -q, r1)
-        stage[i] = _mix(decay, start, q, r2)
-        u[i] = _mix(decay * decay, start, 1.0, _mix(w[2, i], r1, w[3, i], r2))
+        first[i] = _axpby(decay, stage[i], -q, r1)
+        stage[i] = _axpby(decay, start, q, r2)
+        u[i] = _axpby(decay * decay, start, 1.0, _axpby(w[2, i], r1, w[3, i], r2))
 
 
 @kernel
 def _after_third(w: Real2, u: Complex1, stage: Complex1, first: Complex1, rate: Complex1) -> None:
     for i in range(u.size):
-        stage[i] = _mix(1.0, first[i], 2 * w[1, i], rate[i])
-        u[i] = _mix(1.0, u[i], w[3, i], rate[i])
+        stage[i] = _axpby(1.0, first[i], 2 * w[1, i], rate[i])
+        u[i] = _axpby(1.0, u[i], w[3, i], rate[i])
 
 
 @kernel
 def _after_fourth(w: Real2, u: Complex1, stage: Complex1, first: Complex1, rate: Complex1) -> None:
     for i in range(u.size):
-        u[i] = _mix(1.0, u[i], w[4, i], rate[i])
+        u[i] = _axpby(1.0, u[i], w[4, i], rate[i])

@@ -15,6 +15,7 @@ _fftw.fftw_export_wisdom_to_string.restype = ctypes.c_void_p
 
 
 def export_wisdom() -> str:
+    """The plans that this process knows, in FFTW's own text format."""
     pointer = ctypes.c_void_p(_fftw.fftw_export_wisdom_to_string())
     text = ctypes.string_at(pointer).decode()
     _fftw.free(pointer)

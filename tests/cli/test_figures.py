@@ -14,7 +14,7 @@ from PIL import Image
 from mpirecon import cli
 from mpirecon.cli.figures import panels
 from mpirecon.cli.figures.outputs import Outputs
-from mpirecon.cli.figures.planes import Cut, read_planes
+from mpirecon.cli.figures.planes import Slice, read_planes
 from mpirecon.cli.figures.style import new_figure
 
 
@@ -92,7 +92,7 @@ def test_spectra_add_up_and_the_observed_field_is_the_large_scales(case):
 def test_a_slice_is_read_without_the_rest():
     result = run(cases.transport_3d(), "model.grid=[64, 60, 72]", "time={end=0.01, step=0.01}")
     tracemalloc.start()
-    planes = read_planes(Path("out/result.h5"), Cut(1, 2.0))
+    planes = read_planes(Path("out/result.h5"), Slice(1, 2.0))
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert peak < result["force"].nbytes / 4

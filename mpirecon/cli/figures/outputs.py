@@ -17,6 +17,8 @@ MOST_SNAPSHOTS = 120
 
 
 class Outputs:
+    """A run's summary, latest `fields` file, and `spectra` and `history` as columns by name."""
+
     def __init__(self, path: Path) -> None:
         self.folder = folder = Folder(path)
         self.summary = folder.stored_summary()

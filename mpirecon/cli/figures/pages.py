@@ -12,7 +12,7 @@ from PIL import Image
 
 from mpirecon.cli.figures import panels
 from mpirecon.cli.figures.outputs import Outputs
-from mpirecon.cli.figures.planes import Planes, cut_from, read_planes
+from mpirecon.cli.figures.planes import Planes, parse_slice, read_planes
 from mpirecon.cli.figures.style import new_figure, save
 from mpirecon.errors import BadInput
 from mpirecon.io.outputs.files import (
@@ -30,10 +30,12 @@ _FRAME_MILLISECONDS = 120
 
 
 def draw_report(folder: Path) -> Path:
+    """Draw report.png in a run's folder, and return its path."""
     return _report(*_read(folder, None))
 
 
 def draw_all(folder: Path, slice_text: str | None) -> list[Path]:
+    """Draw the report, each of its panels alone, and the animation. Return their paths."""
     outputs, planes = _read(folder, slice_text)
     drawn, target = [_report(outputs, planes)], outputs.folder.figures
     with writing(target):
@@ -49,10 +51,10 @@ def draw_all(folder: Path, slice_text: str | None) -> list[Path]:
 
 
 def _read(folder: Path, slice_text: str | None) -> tuple[Outputs, Planes | None]:
-    cut = cut_from(slice_text) if slice_text else None
+    slice_at = parse_slice(slice_text) if slice_text else None
     with _reading(folder):
         outputs = Outputs(folder)
-        return outputs, read_planes(outputs.fields, cut) if outputs.fields else None
+        return outputs, read_planes(outputs.fields, slice_at) if outputs.fields else None
 
 
 @contextmanager
@@ -67,6 +69,7 @@ def _reading(folder: Path) -> Iterator[None]:
 
 
 def _charts(outputs: Outputs) -> dict[str, Callable[[Axes], None]]:
+    """By name, a function that draws each chart for which the run has data."""
     charts: dict[str, Callable[[Axes], None]] = {}
     if outputs.spectra:
         charts["spectra"] = lambda axes: panels.spectra(axes, outputs.spectra, outputs.modes)
@@ -124,7 +127,7 @@ def _animate(outputs: Outputs, last: Planes, path: Path) -> Path:
     frames = []
     for snapshot in outputs.snapshots:
         with _reading(outputs.folder.path):
-            planes = read_planes(snapshot, last.cut)
+            planes = read_planes(snapshot, last.slice_at)
         stride = -(-max(planes.fields["state"].shape) // _FRAME_PIXELS)
         small = {name: values[::stride, ::stride].copy() for name, values in planes.fields.items()}
         frames.append(planes._replace(fields=small))
@@ -151,5 +154,5 @@ def _animate(outputs: Outputs, last: Planes, path: Path) -> Path:
 
 
 def _when(planes: Planes) -> str:
-    where = f", {AXES[planes.cut.axis]} = {planes.cut.place:.4g}" if planes.cut else ""
+    where = f", {AXES[at.axis]} = {at.place:.4g}" if (at := planes.slice_at) else ""
     return f"t = {planes.time:.6g}{where}"

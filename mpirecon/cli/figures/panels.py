@@ -31,7 +31,7 @@ _SCALES = {"observed": "state", "true_force": "force"}
 
 
 def pictures(planes: Planes) -> dict[str, Real]:
-    """The fields to show, in order."""
+    """The 2D arrays to show, by name and in order, with the force's error if it is known."""
     fields = dict(planes.fields)
     if "true_force" in fields:
         fields["error"] = fields["force"] - fields["true_force"]
@@ -40,7 +40,7 @@ def pictures(planes: Planes) -> dict[str, Real]:
 
 
 def fields(figure: FigureBase, frames: list[Planes], modes: int | None) -> dict[str, AxesImage]:
-    """Draws the last frame, on colour scales that hold all of them."""
+    """Draw the last frame's fields, on colour scales that hold all the frames."""
     planes, shown = frames[-1], [pictures(each) for each in frames]
     state, force = ("vorticity", "curl of force") if planes.is_flow else ("tracer", "source")
     which = "True" if planes.is_truth else "Recovered"
@@ -73,6 +73,7 @@ def fields(figure: FigureBase, frames: list[Planes], modes: int | None) -> dict[
 
 
 def spectra(axes: Axes, columns: Mapping[str, Real], modes: int | None) -> None:
+    """Draw the mean square in each shell of |k|, with the observed shells shaded."""
     k = columns["wavenumber"][1:]
     for name, (label, shade, line) in _SPECTRA.items():
         if name in columns:
@@ -85,6 +86,7 @@ def spectra(axes: Axes, columns: Mapping[str, Real], modes: int | None) -> None:
 
 
 def convergence(axes: Axes, history: Mapping[str, Real]) -> None:
+    """Draw errors and residuals against time, and mark where each stage starts."""
     # At the very start a mismatch is round-off, which would set the scale.
     history = {name: rows[len(rows) > 10 :] for name, rows in history.items()}
     times = history["time"]
@@ -102,7 +104,7 @@ def convergence(axes: Axes, history: Mapping[str, Real]) -> None:
 
 
 def strengths(axes: Axes, history: Mapping[str, Real]) -> None:
-    """The strongest patterns, each with two standard errors; or the size of the whole force."""
+    """Draw the strongest patterns with two standard errors, or else the force's rms."""
     times, marker = history["time"], "o" * (len(history["time"]) < 3)
     if "amplitudes" not in history:
         axes.plot(times, history["force_rms"], color=colour(0), marker=marker)

@@ -16,15 +16,17 @@ GUIDE = "0.45"
 
 
 def colour(number: int) -> str:
+    """The colour of a chart's line with this number."""
     return COLOURS[number % len(COLOURS)]
 
 
 def new_figure(width: float, height: float) -> Figure:
-    """Not through pyplot, which would want a screen and keep the figure alive."""
+    """A figure of this size in inches. pyplot would want a screen, and keep the figure alive."""
     return Figure((width, height), dpi=100, layout="constrained")
 
 
 def save(figure: Figure, path: Path) -> Path:
+    """Write a PNG that is marked as ours, and return its path."""
     data = io.BytesIO()
     with warnings.catch_warnings(action="ignore"):  # of letters that the font lacks, and the like
         figure.savefig(data, format="png", metadata={"Software": f"{FIGURE_MARK}{FORMAT_VERSION}"})

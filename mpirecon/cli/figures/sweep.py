@@ -14,6 +14,7 @@ _MOST_IN_LEGEND = 20
 
 
 def draw_sweep(keys: Sequence[str], rows: Sequence[Mapping[str, Any]], path: Path) -> None:
+    """Draw the first measure that the rows have. `keys` are the varied keys of the case."""
     measure = next((name for name in _MEASURES if any(row.get(name) for row in rows)), _MEASURES[0])
     labels = list(dict.fromkeys(row[keys[0]] for row in rows))
     figure = new_figure(9, 5.5)

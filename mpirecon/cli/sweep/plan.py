@@ -17,6 +17,8 @@ _TOKEN = re.compile(r""""(?:\\.|[^"\\])*"|'[^']*'|.""", re.DOTALL)
 
 
 class Combination(NamedTuple):
+    """One run of a sweep."""
+
     values: dict[str, str]  # by key, as they were typed
     case: Case
     folder: Path
@@ -28,12 +30,14 @@ class Combination(NamedTuple):
 
 
 class Sweep(NamedTuple):
+    """A sweep's output folder and all its runs."""
+
     out: Path
     combinations: list[Combination]
 
 
 def plan_sweep(path: Path, settings: Sequence[str], varied: Sequence[str], out: Path) -> Sweep:
-    """Every case is read now, so that a mistyped value does not wait for its turn."""
+    """Load the case for every combination now, so that a mistyped value is refused at once."""
     choices = dict(map(_choices, varied))
     if len(choices) < len(varied):
         raise BadInput("--vary names one key twice. Give all its values in one option.")
@@ -51,7 +55,7 @@ def plan_sweep(path: Path, settings: Sequence[str], varied: Sequence[str], out: 
 
 
 def _choices(option: str) -> tuple[str, list[str]]:
-    """A comma inside brackets or quotes belongs to its value."""
+    """Split KEY=A,B,C into key and values. A comma in brackets or quotes belongs to its value."""
     key, _, text = option.partition("=")
     values, depth = [""], 0
     for token in _TOKEN.findall(text):
@@ -67,7 +71,7 @@ def _choices(option: str) -> tuple[str, list[str]]:
 
 
 def _name(values: dict[str, str]) -> str:
-    """It depends on this combination alone, so that a sweep can grow."""
+    """A run's folder name. It depends on this combination alone, so that a sweep can grow."""
     pairs = sorted(values.items())
     words = "_".join(f"{key.rpartition('.')[2]}={value}" for key, value in pairs)
     readable = re.sub(r"[^\w.=+-]+", "_", words, flags=re.ASCII)[:80]

@@ -19,6 +19,7 @@ _COLUMNS = (*_FROM_SUMMARY, *_FROM_RESULT, "warnings", "folder", "format_version
 
 
 def check_ownership(sweep: Sweep) -> None:
+    """Refuse to replace a sweep.csv or sweep.png that mpirecon did not write."""
     table, figure = sweep.out / "sweep.csv", sweep.out / "sweep.png"
     is_foreign = table.exists() and b",folder,format_version" not in table.read_bytes()[:100_000]
     if is_foreign or (figure.exists() and not is_our_figure(figure)):
@@ -28,6 +29,7 @@ def check_ownership(sweep: Sweep) -> None:
 
 
 def row_of(combination: Combination) -> dict[str, Any]:
+    """A run's cells by column, from whatever is in its folder so far."""
     folder = Folder(combination.folder)
     row: dict[str, Any] = {**combination.values, "status": "waiting"}
     row |= {"folder": f"runs/{folder.path.name}", "format_version": FORMAT_VERSION}
@@ -43,7 +45,7 @@ def row_of(combination: Combination) -> dict[str, Any]:
 
 
 def write_table(sweep: Sweep) -> list[dict[str, Any]]:
-    """The jobs of an array all do this, so it is done again if another has finished meanwhile."""
+    """Write sweep.csv and sweep.png, again if another job has changed a row meanwhile."""
     from mpirecon.cli.figures.sweep import draw_sweep
 
     keys = list(sweep.combinations[0].values)

@@ -57,6 +57,7 @@ def write_checkpoint(
 
 
 def read_header(path: Path) -> dict[str, Any]:
+    """The JSON header, once its format version and checksum are checked."""
     with _opened(path) as file:
         check_version(path, int(file.attrs["format_version"]))
         text = file["header"][...]
@@ -65,6 +66,7 @@ def read_header(path: Path) -> dict[str, Any]:
 
 
 def read_arrays(path: Path) -> Arrays:
+    """The small arrays by name, once their checksums are checked."""
     arrays = {}
     with _opened(path) as file:
         for name, checksum in read_header(path)["checksums"]["arrays"].items():
@@ -98,6 +100,7 @@ def _compare(path: Path, part: str, found: int, stored: int) -> None:
 
 
 def _as_pairs(grid: Grid, field: Complex) -> Real:
+    """A view of a spectral array as reals, of shape (*local modes, 2)."""
     return field.view(np.float64).reshape(*grid.local_modes, 2)
 
 

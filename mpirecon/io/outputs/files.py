@@ -14,6 +14,7 @@ FIGURE_MARK = "mpirecon, format_version = "
 
 
 def check_version(path: Path, version: int) -> None:
+    """Refuse a file that a later release wrote in a format that this one cannot read."""
     if version > FORMAT_VERSION:
         raise BadInput(
             f"{path} has format version {version}, and this release reads up to "
@@ -22,18 +23,20 @@ def check_version(path: Path, version: int) -> None:
 
 
 def is_our_figure(path: Path) -> bool:
+    """Whether mpirecon drew this picture, and so may replace it."""
     with suppress(OSError), path.open("rb") as file:
         return FIGURE_MARK.encode() in file.read(1000)
     return False
 
 
 def aside(path: Path) -> Path:
+    """Where a file is written until it is whole."""
     return path.with_name(path.name + ASIDE_SUFFIX)
 
 
 @contextmanager
 def writing(path: Path, advice: str = "") -> Iterator[None]:
-    """Turn the system's and HDF5's complaints into one message."""
+    """Turn the errors of the system and of HDF5 into one Failure that names the file."""
     try:
         yield
     except (OSError, RuntimeError) as error:
@@ -53,13 +56,14 @@ def publish(path: Path) -> None:
 
 
 def write_text(path: Path, text: str) -> None:
+    """Replace a text file in one step, and sync it to disk."""
     with writing(path):
         aside(path).write_text(text, encoding="utf-8", errors="backslashreplace")
     publish(path)
 
 
 def replace_bytes(path: Path, data: bytes) -> None:
-    """For a file that several processes may write at once, and that can be made again."""
+    """Replace, without a sync, a file that several processes may write and can make again."""
     own = aside(path.with_name(f".{path.name}.{uuid.uuid4().hex}"))
     with writing(path):
         try:

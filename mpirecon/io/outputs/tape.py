@@ -33,7 +33,7 @@ class Mark(NamedTuple):
 
 
 class Tape:
-    """Rank 0 does the reading and writing. All ranks call every method but `batches`."""
+    """Records of (time, vector). Rank 0 does the I/O; all ranks call every method but `batches`."""
 
     def __init__(self, path: Path, modes: LowModes) -> None:
         self.path = path
@@ -59,6 +59,7 @@ class Tape:
         self._mark, self._waiting = mark, 0
 
     def append(self, t: float, values: Complex) -> None:
+        """Add a record. It is safe on disk only after the next `seal`."""
         self._batch[self._waiting] = t, values
         self._waiting += 1
         if self._waiting == len(self._batch):
@@ -71,11 +72,13 @@ class Tape:
         return self._mark
 
     def replay(self, first: int) -> Iterator[tuple[float, Complex]]:
+        """Yield (time, vector) on every rank, from record `first` to the last one written."""
         batches = self.batches(first, self._mark.records)
         while (batch := on_root(self._comm, lambda: next(batches, None))) is not None:
             yield from zip(batch["time"], np.ascontiguousarray(batch["values"]), strict=True)
 
     def batches(self, first: int, stop: int) -> Iterator[NDArray[Any]]:
+        """Read the records first … stop − 1 in this process, as arrays of `time` and `values`."""
         for start in range(first, stop, len(self._batch)):
             size = min(len(self._batch), stop - start) * self._record.itemsize
             try:

@@ -20,8 +20,10 @@ class GridValues:
                 f"model.grid, {shape}, with the axes in the order x, y, z."
             )
 
-    def refusal(self, complaint: str) -> BadInput:
-        return BadInput(f"The array given for {self.key} {complaint}")
+    def refusal(self, reason: str) -> BadInput:
+        """The error that names this array's key, followed by the reason."""
+        return BadInput(f"The array given for {self.key} {reason}")
 
     def part(self, slices: tuple[slice, ...]) -> Real:
+        """The values at one rank's points."""
         return np.asarray(self._values[slices])

@@ -80,6 +80,7 @@ class Formula:
         return np.broadcast_to(results[-1], shape)
 
     def refusal(self, reason: str) -> BadInput:
+        """The error that names this formula's key and text, followed by the reason."""
         shown = self.text if len(self.text) <= 80 else self.text[:77] + "..."
         return BadInput(f"{self.key} = {shown!r} {reason}")
 
@@ -98,6 +99,7 @@ class Formula:
             raise self._too_deep() from None
 
     def _add(self, node: ast.expr, depth: int) -> int:
+        """List the operations that a node needs, and return the number of its own."""
         if depth > DEEPEST:
             raise self._too_deep()
         action, children = self._meaning(node)
@@ -112,6 +114,7 @@ class Formula:
         return self._numbered[operation]
 
     def _meaning(self, node: ast.expr) -> tuple[float | str | np.ufunc, list[ast.expr]]:
+        """A node's action and arguments. Whatever is not listed here is refused."""
         match node:
             case ast.Constant(value=int() | float() as number) if not isinstance(number, bool):
                 return (float(number) if number < 1e308 else math.inf), []

@@ -25,6 +25,7 @@ class ScatteredPoints:
             self._points[AXES[axis]] = box.origin[axis] + box.sides[axis] * unit[axis]
 
     def values(self, formula: Formula, **moved: Real) -> Real:
+        """A formula at the points, (POINTS,), with some coordinates `moved`. It must be finite."""
         values = formula(self._points | moved)
         if not np.isfinite(values).all():
             raise formula.refusal(
@@ -45,6 +46,7 @@ class ScatteredPoints:
         return fastest
 
     def check_velocity(self, velocity: Sequence[Formula]) -> None:
+        """Refuse a velocity that is not periodic or not divergence-free."""
         speed = max(float(np.abs(self.values(component)).max()) for component in velocity)
         for component in velocity:
             for axis in range(self._box.ndim):

@@ -61,6 +61,7 @@ class Sampler:
         self._result = results[-1]
 
     def fill(self, t: float) -> None:
+        """Put the values at time t in `out`."""
         self._time[...] = t
         with np.errstate(all="ignore"):
             for function, arguments, result in self._thin_calls:
@@ -83,7 +84,7 @@ class Sampler:
 
 
 class SampledField:
-    """The components of a field given by formulas, as one physical array."""
+    """A field given by formulas or arrays. Its `values` have shape (component, x, y[, z])."""
 
     def __init__(self, formulas: Sequence[Component], grid: Grid, start: float) -> None:
         self.values = grid.physical(len(formulas))
