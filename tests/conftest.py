@@ -1,5 +1,7 @@
 import os
+import warnings
 
+import launching
 import pytest
 from hypothesis import settings
 
@@ -14,15 +16,46 @@ settings.register_profile("seeded", derandomize=True, deadline=None, max_example
 settings.load_profile("seeded")
 
 
+# Tests run in this order, after those that have none of these markers.
+COSTS = ("long", "mpirun", "slurm")
+
+
 def pytest_addoption(parser):
+    parser.addoption("--quick", action="store_true", help="run only the short in-process tests")
     parser.addoption("--slow", action="store_true", help="also run the tests marked slow")
 
 
+def cost(item):
+    return max((n for n, name in enumerate(COSTS, 1) if item.get_closest_marker(name)), default=0)
+
+
+@pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(config, items):
+    for item in items:
+        if "cluster" in item.fixturenames:
+            item.add_marker(pytest.mark.slurm)
+            item.add_marker(pytest.mark.xdist_group("slurm"))
+    items.sort(key=cost)
+    if config.getoption("--quick"):
+        config.hook.pytest_deselected(items=[item for item in items if cost(item)])
+        items[:] = [item for item in items if not cost(item)]
     if not config.getoption("--slow"):
         for item in items:
             if item.get_closest_marker("slow"):
                 item.add_marker(pytest.mark.skip(reason="slow: add --slow"))
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_runtest_setup(item):
+    def check_marker():
+        if not (item.get_closest_marker("mpirun") or item.get_closest_marker("slurm")):
+            warnings.warn(f"{item.nodeid} needs @pytest.mark.mpirun", stacklevel=1)
+
+    launching.before_launch = check_marker
+
+
+def pytest_unconfigure():
+    launching.close_pool()
 
 
 def pytest_configure(config):

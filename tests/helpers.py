@@ -2,10 +2,7 @@
 
 import itertools
 import json
-import os
 import signal
-import subprocess
-import sys
 from contextlib import contextmanager
 from pathlib import Path
 from unittest import mock
@@ -14,6 +11,7 @@ import h5py
 import numpy as np
 import pytest
 import tomli_w
+from launching import LAUNCH, TESTS, call_on_ranks, command_on_ranks, mpirun
 from mpi4py import MPI
 
 from mpirecon import cli
@@ -25,43 +23,18 @@ from mpirecon.io.inputs.fourier import Analysis
 from mpirecon.io.inputs.stored import FileRequest
 from mpirecon.run.loop import Loop
 
-TESTS = Path(__file__).parent
+__all__ = ["LAUNCH", "TESTS", "call_on_ranks", "command_on_ranks", "mpirun"]  # passed on to tests
 DATA = TESTS / "data"
-LAUNCH = {
-    "OMPI_ALLOW_RUN_AS_ROOT": "1",
-    "OMPI_ALLOW_RUN_AS_ROOT_CONFIRM": "1",
-    "OMPI_MCA_rmaps_base_oversubscribe": "1",
-    "PRTE_MCA_rmaps_default_mapping_policy": ":oversubscribe",
-    # On one node there is no network to look for, which would take half of each start.
-    "OMPI_MCA_pml": "ob1",
-    # The ranks of tests that run side by side share cores.
-    "OMPI_MCA_mpi_yield_when_idle": "1",
-    "OMPI_MCA_hwloc_base_binding_policy": "none",
-}
-
-
-def mpirun(ranks, *arguments, env=None, timeout=300):
-    """Run Python under a real mpirun. A hang fails the test and leaves no process behind."""
-    command = ["mpirun", "-n", str(ranks), sys.executable, *map(str, arguments)]
-    with subprocess.Popen(
-        command,
-        env=os.environ | LAUNCH | (env or {}),
-        stdin=subprocess.DEVNULL,
-        stdout=subprocess.PIPE,
-        stderr=subprocess.PIPE,
-        text=True,
-    ) as process:
-        try:
-            out, err = process.communicate(timeout=timeout)
-        except subprocess.TimeoutExpired:
-            process.terminate()
-            raise
-    return subprocess.CompletedProcess(command, process.returncode, out, err)
 
 
 def slow(*values):
     """One set of a test's parameters, run only with --slow."""
     return pytest.param(*values, marks=pytest.mark.slow)
+
+
+def on_mpirun(*values):
+    """One set of a test's parameters that needs mpirun, where the others do not."""
+    return pytest.param(*values, marks=pytest.mark.mpirun)
 
 
 def on_ranks(ranks, script, *arguments, timeout=300):
@@ -85,7 +58,7 @@ def run(case, *settings, command="run", out="out", ranks=None):
     if ranks is None:
         assert cli.main(arguments) == 0
     else:
-        done = mpirun(ranks, "-m", "mpirecon", *arguments)
+        done = command_on_ranks(ranks, arguments)
         assert done.returncode == 0, done.stdout + done.stderr
     return read(Path(out, "result.h5" if command == "run" else "truth.h5"))
 

@@ -36,6 +36,7 @@ def bash(script):
     return done.stdout
 
 
+@pytest.mark.mpirun
 def test_the_tutorial():
     output = bash(shell_of(ROOT / "docs/tutorial.md"))
     for quoted in re.findall(r"(?m)^> (.*?)(?: …)?$", (ROOT / "docs/tutorial.md").read_text()):
@@ -47,6 +48,7 @@ def test_the_tutorial():
     assert Path("found/report.png").exists()
 
 
+@pytest.mark.mpirun
 @pytest.mark.parametrize("page", ["README.md", "docs/commands.md"])
 def test_the_commands_of_a_page(page):
     """Those in tools/ have brought about this very test."""

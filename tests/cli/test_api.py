@@ -18,6 +18,7 @@ def blocks(page):
     return re.findall(r"```python\n(.*?)```", (DOCS / page).read_text(), re.DOTALL)
 
 
+@pytest.mark.mpirun
 def test_the_examples_of_the_python_page_run():
     *alone, parallel = blocks("python.md")
     assert len(alone) >= 4
@@ -105,5 +106,6 @@ def test_a_quiet_run_still_warns_and_its_scratch_goes_with_it(capsys):
     assert not folder.exists()
 
 
+@pytest.mark.mpirun
 def test_communicators_of_the_callers_own():
     on_ranks(3, "api.py")

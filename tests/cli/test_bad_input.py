@@ -1,10 +1,11 @@
 """Each mistake gets exit code 2 and one line, on one rank and on several, with nothing written."""
 
-import json
 from pathlib import Path
 
 import pytest
-from helpers import DATA, on_ranks
+from helpers import DATA, command_on_ranks
+
+from mpirecon import cli
 
 STEADY, FLOW = str(DATA / "plumes-steady/case.toml"), str(DATA / "flow/case.toml")
 SIEVE = "method.name=sieve"
@@ -119,20 +120,19 @@ COMMANDS = {
 }
 
 
-@pytest.fixture(scope="module", params=[1, 3])
-def outcomes(request, tmp_path_factory):
-    folder = tmp_path_factory.mktemp("bad-input")
-    with pytest.MonkeyPatch.context() as patch:
-        patch.chdir(folder)
-        Path("commands.json").write_text(json.dumps(COMMANDS))
-        on_ranks(request.param, "commands.py", "commands.json", "outcomes.json")
-    assert {path.name for path in folder.iterdir()} == {"commands.json", "outcomes.json"}
-    return json.loads((folder / "outcomes.json").read_text())
-
-
 @pytest.mark.parametrize("message", COMMANDS)
-def test_one_clear_message(outcomes, message):
-    codes, texts = zip(*outcomes[message], strict=True)
-    assert set(codes) == {2}
-    (line,) = "".join(texts).splitlines()
+def test_one_clear_message(message, capsys):
+    assert cli.main(COMMANDS[message]) == 2
+    (line,) = capsys.readouterr().err.splitlines()
     assert message in line
+    assert not list(Path().iterdir())
+
+
+@pytest.mark.mpirun
+@pytest.mark.parametrize("message", COMMANDS)
+def test_one_clear_message_on_three_ranks(message):
+    done = command_on_ranks(3, COMMANDS[message])
+    assert done.returncode == 2
+    (line,) = done.stderr.splitlines()
+    assert message in line
+    assert not list(Path().iterdir())

@@ -8,7 +8,7 @@ from contextlib import suppress
 from pathlib import Path
 
 import pytest
-from helpers import LAUNCH, mpirun, run, slow, summary
+from helpers import LAUNCH, command_on_ranks, mpirun, run, slow, summary
 
 import mpirecon
 from mpirecon import cli, examples
@@ -29,6 +29,7 @@ def test_every_method_and_tail_has_an_example():
     assert {case["tail"]["kind"] for case in found} == set(TAIL_KEYS) - {"none"}
 
 
+@pytest.mark.mpirun
 @pytest.mark.parametrize("name", [slow(name) if name in WITH_GAINS else name for name in TWINS])
 def test_twin_examples_reach_round_off(name):
     run(name, ranks=2)
@@ -55,9 +56,10 @@ def test_an_output_folder_does_not_hide_the_example_of_its_name():
     assert examples.find_case("plumes") == examples.paths()["plumes"]
 
 
+@pytest.mark.mpirun
 @pytest.mark.parametrize("writer", ["parallel", "rank0"])
 def test_doctor(writer):
-    done = mpirun(3, "-m", "mpirecon", "doctor", env={"MPIRECON_WRITER": writer})
+    done = command_on_ranks(3, ["doctor"], env={"MPIRECON_WRITER": writer})
     assert done.returncode == 0
     for line in ("with 3 rank(s)", "FFTW", "HDF5", "Transform  ok", "Write      ok"):
         assert line in done.stdout
@@ -65,6 +67,7 @@ def test_doctor(writer):
     assert not list(Path().iterdir())
 
 
+@pytest.mark.mpirun
 def test_a_log_gets_plain_lines_even_through_mpirun():
     done = mpirun(2, "-m", "mpirecon", "run", "plumes", "--set=time.end=4", env={"TERM": "xterm"})
     assert "\x1b" not in done.stdout
@@ -72,6 +75,7 @@ def test_a_log_gets_plain_lines_even_through_mpirun():
     assert "100%  t = 4," in Path("results/plumes/run.log").read_text()
 
 
+@pytest.mark.mpirun
 @pytest.mark.parametrize("launcher", [[], ["mpirun", "-n", "2"]])
 def test_a_terminal_gets_a_bar(launcher):
     ours, theirs = pty.openpty()

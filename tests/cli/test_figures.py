@@ -28,6 +28,7 @@ def drawn(*options, out="out"):
     return sorted(path.stem for path in Path(out, "figures").iterdir())
 
 
+@pytest.mark.mpirun
 @pytest.mark.parametrize(
     ("case", "command", "ranks"),
     [
@@ -77,6 +78,7 @@ def test_a_result_of_an_earlier_release():
     assert drawn() == ["convergence", "fields", "strengths"]
 
 
+@pytest.mark.mpirun
 @pytest.mark.parametrize("case", [cases.transport_3d, cases.navier_stokes])
 def test_spectra_add_up_and_the_observed_field_is_the_large_scales(case):
     result, n = run(case(), ranks=3), case()["observations"]["modes"]

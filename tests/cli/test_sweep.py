@@ -5,7 +5,7 @@ from pathlib import Path
 
 import cases
 import pytest
-from helpers import command_line, counting_steps, mpirun, refusal, run, summary
+from helpers import command_line, command_on_ranks, counting_steps, refusal, run, summary
 
 from mpirecon import cli
 
@@ -20,10 +20,11 @@ def rows(out="out"):
         return list(csv.DictReader(file))
 
 
+@pytest.mark.mpirun
 @pytest.mark.parametrize(("ranks", "more", "each"), [(3, [], {1}), (5, ["--ranks=2"], {2, 3})])
 def test_every_combination_is_a_row_whatever_becomes_of_it(ranks, more, each):
     words = sweep("observations.modes=4,6,40", "method.rates=[3, 4],[200,200]", more=more)
-    done = mpirun(ranks, "-m", "mpirecon", *words)
+    done = command_on_ranks(ranks, words)
     assert done.returncode == 0, done.stderr
     assert [row["status"] for row in rows()] == ["finished", "diverged"] * 2 + ["refused"] * 2
     assert "Lower it to" in rows()[-1]["warnings"]

@@ -6,7 +6,7 @@ from pathlib import Path
 import cases
 import numpy as np
 import pytest
-from helpers import mpirun, problem_of, run
+from helpers import command_on_ranks, problem_of, run
 from hypothesis import given
 from hypothesis import strategies as st
 
@@ -167,8 +167,9 @@ def test_the_numbers_of_a_flow_do_not_depend_on_the_unit_of_length():
         assert nudging == pytest.approx(16 * (1 + math.sqrt(2) * grashof))
 
 
+@pytest.mark.mpirun
 def test_check_prints_once_writes_nothing_and_predicts_the_step(tmp_path):
-    done = mpirun(2, "-m", "mpirecon", "check", "point-sources", "--ranks=8")
+    done = command_on_ranks(2, ["check", "point-sources", "--ranks=8"])
     assert (done.returncode, done.stdout.count("The case is valid.")) == (0, 1)
     text = " ".join(done.stdout.split())
     for part in ("GiB per rank, on 8 rank(s)", "an estimate only", "Peclet 50", "C1 no value"):

@@ -22,6 +22,7 @@ PASSES = "method.schedule=passes"
 OUTPUT = {"snapshot_every": 0.2}
 
 
+@pytest.mark.mpirun
 @pytest.mark.parametrize(
     ("name", "settings"),
     [

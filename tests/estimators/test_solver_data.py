@@ -7,6 +7,7 @@ from helpers import DATA, error, read, run, slow, summary
 REQUIRED = {"plumes-steady": 1e-5, "plumes-varying": 1e-5, "plumes-3d": 1e-5, "turbulence": 1e-4}
 
 
+@pytest.mark.mpirun
 @pytest.mark.parametrize(
     ("name", "ranks"),
     [(name, 1) for name in REQUIRED]
@@ -23,6 +24,7 @@ def test_the_whole_force_is_recovered(name, ranks):
     assert summary()["warnings"] == []
 
 
+@pytest.mark.mpirun
 @pytest.mark.parametrize(
     ("name", "settings"), [("one-snapshot", []), ("plumes-varying", ["method.name=one-pass-sieve"])]
 )
@@ -54,6 +56,7 @@ def test_fluidsim_output_on_an_oblong_box(variables):
     assert summary()["warnings"] == []
 
 
+@pytest.mark.mpirun
 @pytest.mark.slow
 def test_the_sieve_recovers_the_force_of_turbulence():
     method = 'method={name="sieve", gain=50, stages=5, increment=1.5}'
@@ -61,6 +64,7 @@ def test_the_sieve_recovers_the_force_of_turbulence():
     assert error(result["force"], read(DATA / "turbulence/truth.h5")["force"]) < 1e-3
 
 
+@pytest.mark.mpirun
 @pytest.mark.parametrize(
     "observed",
     [

@@ -1,12 +1,9 @@
 """Every method, on every equation that it is for, with every tail, on two ranks."""
 
 import itertools
-import json
-from pathlib import Path
 
 import pytest
-import tomli_w
-from helpers import on_ranks, summary, warnings
+from helpers import command_line, command_on_ranks, summary, warnings
 
 from mpirecon.config.schema import METHOD_KEYS, TAIL_KEYS
 
@@ -79,22 +76,13 @@ TABLE = {
 }
 
 
-@pytest.fixture(scope="module")
-def finished(tmp_path_factory):
-    folder, commands = tmp_path_factory.mktemp("table"), {}
-    for name, case in TABLE.items():
-        (folder / f"{name}.toml").write_text(tomli_w.dumps(case))
-        commands[name] = ["run", str(folder / f"{name}.toml"), f"--out={folder / name}"]
-    (folder / "commands.json").write_text(json.dumps(commands))
-    on_ranks(2, "commands.py", folder / "commands.json", folder / "outcomes.json", timeout=900)
-    return folder
-
-
+@pytest.mark.mpirun
 @pytest.mark.parametrize("name", TABLE)
-def test_the_force_is_recovered(finished, name):
-    assert json.loads(Path(finished, "outcomes.json").read_text())[name] == [[0, ""], [0, ""]]
-    assert summary(finished / name)["force_error"] < 1e-4
-    assert warnings(finished / name) == []
+def test_the_force_is_recovered(name):
+    done = command_on_ranks(2, command_line(TABLE[name]))
+    assert (done.returncode, done.stderr) == (0, "")
+    assert summary()["force_error"] < 1e-4
+    assert warnings() == []
 
 
 def test_the_table_is_complete():

@@ -7,7 +7,16 @@ import h5py
 import numpy as np
 import pytest
 import xarray
-from helpers import command_line, error, mpirun, problem_of, refusal, run, stop_after, summary
+from helpers import (
+    command_line,
+    command_on_ranks,
+    error,
+    problem_of,
+    refusal,
+    run,
+    stop_after,
+    summary,
+)
 from hypothesis import given
 from hypothesis import strategies as st
 from numpy.polynomial.legendre import Legendre, leggauss
@@ -97,6 +106,7 @@ def test_a_pattern_from_a_file_is_its_formula(write):
     assert error(run(with_pattern(write()), command="simulate")["force"], expected) < 1e-13
 
 
+@pytest.mark.mpirun
 def test_a_map_on_several_ranks_and_its_assumed_axes():
     expected = run(with_pattern({"formula": PATTERN}), out="formula")["force"]
     assert error(run(with_pattern(write_npy()), ranks=3)["force"], expected) < 1e-13
@@ -181,7 +191,8 @@ def test_a_faulty_function_is_refused(body, message, capsys):
     assert message in refusal(with_function(body), capsys)
 
 
+@pytest.mark.mpirun
 def test_a_function_that_fails_on_one_rank_ends_all():
     arguments = with_function("assert k[1].min() == 0; return 0 * k[0]")
-    done = mpirun(3, "-m", "mpirecon", *arguments, timeout=60)
+    done = command_on_ranks(3, arguments)
     assert (done.returncode, done.stderr.count("AssertionError")) == (2, 1)

@@ -96,6 +96,7 @@ def test_a_run_never_removes_its_own_input(capsys):
     assert "This run reads" in refusal([*arguments, "--fresh"], capsys)
 
 
+@pytest.mark.mpirun
 def test_odd_characters_in_a_folders_name_stay_text():
     folder = "my 'résultats': [1] $HOME; " + "x" * 200
     assert run(cases.transport(), out=folder, ranks=2)["time"][-1] == 1

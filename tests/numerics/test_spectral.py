@@ -17,6 +17,7 @@ from mpirecon.numerics.transform import Transform
 shapes = st.lists(st.integers(4, 23), min_size=2, max_size=3).map(tuple)
 
 
+@pytest.mark.mpirun
 @pytest.mark.parametrize("ranks", [1, 2, 3, 4])
 def test_transforms_match_numpy_and_the_stock_pfft(ranks):
     assert "checked 6" in on_ranks(ranks, "transforms.py")

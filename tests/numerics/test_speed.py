@@ -89,6 +89,7 @@ def test_a_velocity_is_evaluated_at_most_twice_a_step(velocity, a_step):
     assert counts[1] - counts[0] == 20 * a_step * len(velocity)
 
 
+@pytest.mark.mpirun
 @pytest.mark.parametrize("ranks", [1, 4])
 def test_fast_paths_give_the_plain_answer_and_send_what_the_model_says(ranks):
     on_ranks(ranks, "fast_paths.py")

@@ -88,6 +88,7 @@ def test_the_noise_that_simulate_adds_is_found_again(case):
     assert summary()["noise"] == pytest.approx(0.02, rel=0.25)
 
 
+@pytest.mark.mpirun
 @pytest.mark.parametrize("source", [[], ["observations.file=truth"]])
 def test_a_noisy_run_resumes_to_the_bit_and_is_the_same_on_three_ranks(source):
     settings = ["observations.noise=0.05", "time.end=6", *source]

@@ -23,6 +23,7 @@ FLOW = {"viscosity": 0.05, "initial": "2*cos(x + y) + sin(2*x)", "force": ["0.2 
 STEADY = {"formula": ["0.3 + sin(x)*cos(y)", "-cos(x)*sin(y)"]}
 
 
+@pytest.mark.mpirun
 @pytest.mark.parametrize("case", [cases.transport, cases.navier_stokes])
 def test_a_random_force_is_flat_on_its_band_whatever_the_ranks_and_grid(case):
     settings = ("model.grid=[24, 24]", "time.end=0.1")
@@ -85,6 +86,7 @@ def test_stops_change_no_bit_in_a_spin_up_a_flow_or_a_search(method):
     assert_same_folder("out", "unbroken")
 
 
+@pytest.mark.mpirun
 def test_a_flow_carries_the_tracer_as_it_carries_its_own_vorticity():
     """With equal diffusion, and the curl of the force as its source, the two are one field."""
     truth = {"initial": FLOW["initial"], "force": "-2*cos(2*y)"}

@@ -15,8 +15,8 @@ from helpers import (
     assert_same,
     assert_same_folder,
     command_line,
+    command_on_ranks,
     counting_steps,
-    mpirun,
     planted,
     problem_of,
     read,
@@ -77,6 +77,7 @@ def test_a_damaged_checkpoint_gives_way_to_the_older_one(damage, capsys):
     assert "Falling back to out/checkpoints/checkpoint_000002.h5" in said
 
 
+@pytest.mark.mpirun
 def test_damage_in_one_ranks_part_makes_all_fall_back():
     stop_after(12, CASE)
     change("fields/psi")("out/checkpoints/checkpoint_000003.h5")
@@ -91,12 +92,13 @@ def test_a_damaged_checkpoint_does_not_count_as_a_generation():
     assert sorted(path.stem[-1] for path in Path("out/checkpoints").iterdir()) == ["2", "4"]
 
 
+@pytest.mark.mpirun
 def test_with_no_sound_checkpoint_nothing_is_touched(capsys):
     stop_after(12, CASE)
     truncate("out/checkpoints/checkpoint_000003.h5")
     change("fields/psi")("out/checkpoints/checkpoint_000002.h5")
     assert "No sound checkpoint is left" in refusal(command_line(CASE), capsys)
-    done = mpirun(3, "-m", "mpirecon", *command_line(CASE), timeout=60)
+    done = command_on_ranks(3, command_line(CASE))
     assert (done.returncode, done.stderr.count("add --fresh")) == (2, 1)
 
 
@@ -137,6 +139,7 @@ def test_a_stage_makes_a_lost_tape_or_start_again(damage, steps, name, first_sta
     assert_same_folder("out", "unbroken")
 
 
+@pytest.mark.mpirun
 @pytest.mark.parametrize(
     ("event", "code", "message"),
     [
@@ -165,6 +168,7 @@ rm -r out && cp -r disk/out . && exit $status
 """
 
 
+@pytest.mark.mpirun
 @pytest.mark.parametrize(
     ("method", "writer", "room"),
     [

@@ -4,11 +4,17 @@ import os
 import subprocess
 import sys
 from pathlib import Path
+from unittest import mock
 
 import cases
 import numpy as np
 import pytest
-from helpers import command_line, mpirun, read, run, summary
+from helpers import call_on_ranks, command_line, mpirun, read, run, summary
+
+from mpirecon import cli
+from mpirecon.io.outputs import writers
+
+pytestmark = pytest.mark.mpirun
 
 CALM = {
     "transport, sieve": cases.transport(method=cases.sieve(3, 0.3)),
@@ -27,15 +33,18 @@ def test_results_agree_on_one_to_four_ranks(name):
             assert np.abs(other[dataset] - values).max() <= 1e-12 * np.abs(values).max(), dataset
 
 
+def run_in_small_pieces(comm, arguments):
+    with mock.patch.object(writers, "PIECE_BYTES", 2500):
+        return cli.main(arguments, comm)
+
+
 def test_both_writers_write_the_same_file():
     """In small pieces, from pencils."""
-    script = "import sys; from mpirecon import cli; from mpirecon.io.outputs import writers; "
-    script += "writers.PIECE_BYTES = 2500; sys.exit(cli.main(sys.argv[1:]))"
     expected = run(cases.transport_3d(), out="alone")
     for writer in ("parallel", "rank0"):
         arguments = command_line(cases.transport_3d(), out=writer)
-        done = mpirun(4, "-c", script, *arguments, env={"MPIRECON_WRITER": writer})
-        assert done.returncode == 0, done.stderr
+        codes = call_on_ranks(4, run_in_small_pieces, arguments, env={"MPIRECON_WRITER": writer})
+        assert codes == [0] * 4
         written = read(f"{writer}/result.h5")
         assert written.keys() == expected.keys()
         for name, values in expected.items():

@@ -16,9 +16,9 @@ from helpers import (
     assert_same,
     assert_same_folder,
     command_line,
+    command_on_ranks,
     contents,
     counting_steps,
-    mpirun,
     planted,
     refusal,
     run,
@@ -76,6 +76,7 @@ def test_a_stop_after_every_step_still_gets_there():
     assert_same(run(case), run(case, out="unbroken"))
 
 
+@pytest.mark.mpirun
 @pytest.mark.parametrize("name", ["nudging 3D", "passes"])
 def test_any_rank_count_and_either_writer_goes_on(name):
     _, case = RUNS[name]
@@ -89,6 +90,7 @@ def test_any_rank_count_and_either_writer_goes_on(name):
     assert_same_folder("out", "unbroken", 1e-12)
 
 
+@pytest.mark.mpirun
 @pytest.mark.parametrize(
     "options", [slow("--kills 5 --ranks 1 2 3"), "--kills 2 --ranks 2 --cases lockstep"]
 )
@@ -98,6 +100,7 @@ def test_sigkill_loses_nothing(options):
     assert done.returncode == 0, done.stdout + done.stderr
 
 
+@pytest.mark.mpirun
 def test_a_resumed_process_takes_over_the_fft_plans():
     def plans():
         *_, newest = sorted(Path("out/checkpoints").iterdir())
@@ -178,12 +181,13 @@ def test_a_checkpoint_of_other_physics_is_refused(capsys):
     assert "checkpoint of `mpirecon run`" in message
 
 
+@pytest.mark.mpirun
 def test_a_newer_format_is_refused(capsys):
     stop_after(5, cases.transport())
     with h5py.File("out/checkpoints/checkpoint_000001.h5", "r+") as file:
         file.attrs["format_version"] = 2
     assert "has format version 2" in refusal(command_line(cases.transport()), capsys)
-    assert mpirun(2, "-m", "mpirecon", *command_line(cases.transport())).returncode == 2
+    assert command_on_ranks(2, command_line(cases.transport())).returncode == 2
 
 
 def simulate(*changes):

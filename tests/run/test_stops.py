@@ -47,6 +47,7 @@ def assert_stopped(cause):
     assert summary()["steps"] == before + 3
 
 
+@pytest.mark.mpirun
 @pytest.mark.parametrize(
     ("launcher", "name"), [((), "SIGINT"), ((), "SIGTERM"), ((), "SIGUSR1"), (ON_TWO, "SIGUSR1")]
 )
@@ -57,6 +58,7 @@ def test_a_signal_stops_the_run(launcher, name):
     assert_stopped(name)
 
 
+@pytest.mark.mpirun
 def test_ctrl_c_under_mpirun_leaves_a_checkpoint():
     """mpirun passes it on as SIGTERM, and has an exit code of its own."""
     with stepping(*ON_TWO) as process:
@@ -65,6 +67,7 @@ def test_ctrl_c_under_mpirun_leaves_a_checkpoint():
     assert_stopped("SIGTERM")
 
 
+@pytest.mark.mpirun
 def test_a_signal_to_one_rank_stops_all():
     assert planted("SIGTERM", 4, command_line(ENDLESS), ranks=3).returncode == 99
     assert summary()["steps"] == 4
@@ -79,6 +82,7 @@ def test_a_second_ctrl_c_does_not_wait():
     assert signal.getsignal(signal.SIGINT) is before
 
 
+@pytest.mark.mpirun
 def test_a_stop_file_stops_one_run_and_not_the_next():
     with stepping(*ON_TWO) as process:
         Path("out/STOP").touch()
@@ -87,6 +91,7 @@ def test_a_stop_file_stops_one_run_and_not_the_next():
     assert_stopped("stop file")
 
 
+@pytest.mark.mpirun
 @pytest.mark.parametrize("source", ["option", "SLURM"])
 def test_a_time_limit_stops_the_run(source):
     options = ["--wall-time=0:00:04"] if source == "option" else []
@@ -96,6 +101,7 @@ def test_a_time_limit_stops_the_run(source):
     assert_stopped("time limit")
 
 
+@pytest.mark.mpirun
 def test_wall_time_counts_from_the_start_of_the_process():
     late = "import sys, time; time.sleep(3); from mpirecon.__main__ import main; sys.exit(main())"
     done = mpirun(1, "-c", late, *command_line(ENDLESS), "--wall-time=3s")
@@ -144,6 +150,7 @@ def test_a_duration_reads_the_same_however_it_is_written(seconds):
     assert seconds_in(rest) is seconds_in(str(seconds)) is None
 
 
+@pytest.mark.mpirun
 def test_a_live_run_keeps_its_folder_and_a_dead_one_does_not(capsys, monkeypatch):
     monkeypatch.setattr(lock, "DYING", 0.2)
     with stepping() as process:
