@@ -19,13 +19,13 @@ from mpirecon.cli.check import text_of
 from mpirecon.cli.drawing import execute_and_draw
 from mpirecon.cli.screen import screen
 from mpirecon.config import load
-from mpirecon.parts.attachments import Attachments, detach
 from mpirecon.config.case import Case
 from mpirecon.config.check import check_case
 from mpirecon.config.plan import BuildRequest
 from mpirecon.errors import BadInput, Failure
 from mpirecon.io.outputs.files import check_version
 from mpirecon.parallel import agreed, check_launcher, on_root
+from mpirecon.parts.attachments import Attachments, detach
 from mpirecon.run.execute import RunRequest, execute
 from mpirecon.run.folder import Folder
 from mpirecon.signals import noted_signals
@@ -136,7 +136,9 @@ def _execute(
     folder = Path(scratch.name if scratch else out or ".")
     with _own_copy(comm) as own, noted_signals() as signals:
         checked, attachments = _read(own, case)
-        request = RunRequest(name, checked, own.bcast(folder), fresh, wall_time, started, attachments)
+        request = RunRequest(
+            name, checked, own.bcast(folder), fresh, wall_time, started, attachments
+        )
         with screen(own.rank, quiet) as display:
             (execute if scratch else execute_and_draw)(own, request, signals, display)
         result = on_root(own, lambda: Result(request.out))

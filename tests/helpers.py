@@ -17,11 +17,14 @@ from mpi4py import MPI
 from mpirecon import cli
 from mpirecon.config.build import build
 from mpirecon.config.load import validate
+from mpirecon.config.plan import BuildRequest, make_plan
 from mpirecon.io.inputs.dates import TimeUnits
 from mpirecon.io.inputs.files import open_series
 from mpirecon.io.inputs.fourier import Analysis
 from mpirecon.io.inputs.stored import FileRequest
-from mpirecon.run.loop import Loop
+from mpirecon.io.outputs.position import Position
+from mpirecon.run.driver import Driver
+from mpirecon.run.history import History
 
 __all__ = ["LAUNCH", "TESTS", "call_on_ranks", "command_on_ranks", "mpirun"]  # passed on to tests
 DATA = TESTS / "data"
@@ -65,14 +68,14 @@ def run(case, *settings, command="run", out="out", ranks=None):
 
 def stop_after(steps, case, *settings, command="run", out="out"):
     """Run in this process, and ask for a stop during the last of so many steps."""
-    step, count = Loop.step, itertools.count(1)
+    step, count = Driver.step, itertools.count(1)
 
-    def counted(loop):
+    def counted(driver):
         if next(count) == steps:
             signal.raise_signal(signal.SIGUSR1)
-        step(loop)
+        step(driver)
 
-    with mock.patch.object(Loop, "step", counted):
+    with mock.patch.object(Driver, "step", counted):
         assert cli.main(command_line(case, *settings, command=command, out=out)) == 99
 
 
@@ -84,13 +87,13 @@ def planted(event, steps, arguments, ranks=2, env=None):
 @contextmanager
 def counting_steps():
     """Yields a list of the (stage, index) of every step that is taken in this process."""
-    step, taken = Loop.step, []
+    step, taken = Driver.step, []
 
-    def counted(loop):
-        taken.append((loop.position.stage, loop.position.index))
-        step(loop)
+    def counted(driver):
+        taken.append((driver.position.stage, driver.position.index))
+        step(driver)
 
-    with mock.patch.object(Loop, "step", counted):
+    with mock.patch.object(Driver, "step", counted):
         yield taken
 
 
@@ -142,9 +145,14 @@ def error(estimate, truth):
 
 
 @contextmanager
-def problem_of(table):
-    with build(MPI.COMM_SELF, validate(table)) as problem:
+def problem_of(table, comm=MPI.COMM_SELF):
+    with build(comm, make_plan(comm, BuildRequest(validate(table)))) as problem:
         yield problem
+
+
+def driver_of(problem):
+    """One that measures the history, and writes nothing."""
+    return Driver(problem, [*problem.components, History(problem, problem.estimator)], Position())
 
 
 def opened(*entries, variables=(), ndim=2, unit="", **keys):

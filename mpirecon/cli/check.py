@@ -27,7 +27,12 @@ def _facts(figures: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
     case, is_rough = figures["case"], figures["measured_on"] != figures["grid"]
     grid = f"{_by(figures['grid'])}, {case['model']['equation']}"
     yield "Grid", grid + f". What follows is estimated on {_by(figures['measured_on'])}" * is_rough
-    yield "Observed", f"N = {case['observations']['modes']}: {figures['observed_modes']:,} modes" if "lipschitz" in figures else figures["observed"]
+    yield (
+        "Observed",
+        f"N = {case['observations']['modes']}: {figures['observed_modes']:,} modes"
+        if "lipschitz" in figures
+        else figures["observed"],
+    )
     settings = (f"{key} = {value}" for key, value in case["method"].items() if key != "name")
     yield "Method", ", ".join([case["method"]["name"], *settings])
     size, ranks = figures["bytes_per_rank"] / 2**30, _by(figures["process_grid"])

@@ -70,8 +70,8 @@ def _run(comm: MPI.Intracomm, options: argparse.Namespace) -> None:
 
 def _check(comm: MPI.Intracomm, options: argparse.Namespace) -> None:
     from mpirecon.cli.check import text_of
-    from mpirecon.config.load import load_case
     from mpirecon.config.check import check_case
+    from mpirecon.config.load import load_case
     from mpirecon.config.plan import BuildRequest
 
     case = on_root(comm, lambda: load_case(examples.find_case(options.case), options.set))

@@ -109,15 +109,15 @@ def build(comm: MPI.Intracomm, plan: Plan, refinement: float = 1.0) -> Iterator[
 
 
 def _assemble(plan: Plan, setup: Setup, refinement: float) -> Problem:
-    case = plan.case
-    velocity = case.velocity and case.velocity.build(setup, plan.velocity, plan.data.start)
+    case, start = plan.case, plan.data.start
+    velocity = case.velocity.build(setup, plan.velocity, start) if case.velocity else None
     equation = case.model.build(setup.transform, velocity)
     for key in plan.formulas.of_space:
         if not key.startswith(("velocity.formula", "guess")):  # a guess need not be accurate
             share = unresolved_share(plan.formulas[key], setup.transform, *plan.span)
             setup.notices.warn_if_unresolved(key, share, _FIELD_LOSS)
     basis = LowModes(setup.grid, case.observations.modes) if case.observations.modes else None
-    truth = case.truth and case.truth.build(setup, equation)
+    truth = case.truth.build(setup, equation) if case.truth else None
     source = plan.data.source(setup, equation, basis, truth)
 
     rates = measure_rates(setup, equation, truth, source, refinement)
@@ -127,4 +127,6 @@ def _assemble(plan: Plan, setup: Setup, refinement: float) -> Problem:
         inputs = EstimatorInputs(setup.without_truth(), equation, basis, source.feed(), clock)
         estimator = case.method.build(inputs)
     case = case.changed(time=case.time.changed(step=clock.step))
-    return Problem(case, setup, equation, basis, truth, source, estimator, clock, plan.chosen, warning)
+    return Problem(
+        case, setup, equation, basis, truth, source, estimator, clock, plan.chosen, warning
+    )

@@ -55,7 +55,11 @@ def check_case(comm: MPI.Intracomm, request: BuildRequest, ranks: int | None) ->
             "step": clock.step,
             "is_step_chosen": problem.is_step_chosen,
             "steps": clock.steps - clock.first,
-            **(_theory(problem, tail) if tail and OBSERVED_MODES in case.offers else {"conditions": []}),
+            **(
+                _theory(problem, tail)
+                if tail and OBSERVED_MODES in case.offers
+                else {"conditions": []}
+            ),
             "inputs": notices.inputs,
             "notes": notices.notes,
             "warnings": warnings,

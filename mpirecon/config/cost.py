@@ -5,8 +5,7 @@ from typing import NamedTuple
 
 from mpirecon.config.case import Case
 from mpirecon.config.memory import footprints
-from mpirecon.models.coarse import coarse_shape
-from mpirecon.numerics.box import Box, kept_shape
+from mpirecon.numerics.box import kept_shape
 from mpirecon.numerics.decomposition import plane_group_width
 from mpirecon.numerics.low_modes import approximate_count
 from mpirecon.numerics.stepping import EVALUATIONS

@@ -1,21 +1,19 @@
 """Reading a case file, and the changes that --set makes to it."""
 
 import codecs
-import glob
-import os
 import re
 import tomllib
 import unicodedata
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
 from pydantic import ValidationError
 
-from mpirecon.config.messages import explain
 from mpirecon.config.case import Case
-from mpirecon.parts.section import Folders
+from mpirecon.config.messages import explain
 from mpirecon.errors import BadInput
+from mpirecon.parts.section import Folders
 
 LARGEST_FILE = 2**20
 

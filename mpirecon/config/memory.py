@@ -9,13 +9,12 @@ from pathlib import Path
 from mpi4py import MPI
 
 from mpirecon.config.case import Case
-from mpirecon.parts.section import Footprint
 from mpirecon.errors import BadInput
-from mpirecon.numerics.box import Box, kept_shape
+from mpirecon.numerics.box import kept_shape
 from mpirecon.numerics.decomposition import plane_group_width
-from mpirecon.numerics.interpolation import SAMPLES
 from mpirecon.numerics.low_modes import approximate_count
 from mpirecon.parallel import agreed
+from mpirecon.parts.section import Footprint
 
 # Python, Numba and MPI themselves.
 PROCESS_BYTES = 250e6
@@ -43,16 +42,14 @@ def array_bytes(case: Case, cuts: tuple[int, ...]) -> float:
     between = [fields * kept[-1] * shape[0]]
     if len(shape) == 3:
         lengths = {shape[1] // cuts[1], -(-shape[1] // cuts[1])}
-        between[0] *= cuts[1] * max(
-            plane_group_width(shape, cuts, length) for length in lengths
-        )
+        between[0] *= cuts[1] * max(plane_group_width(shape, cuts, length) for length in lengths)
         between.append(2 * kept[2] * kept[0] * shape[1])
     buffers = sum(size * (2 - 1 / cut) for size, cut in zip(between, cuts, strict=True))
 
     shared = 16 * (spectral * math.prod(kept) + 1.03 * buffers) + 8 * physical * math.prod(shape)
     low = approximate_count(case.model.periodic_box, case.observations.modes or 0)
-    replicated += 16 * min(low, math.prod(kept)) * vectors
-    return shared / math.prod(cuts) + replicated + _BLOCK_BYTES
+    of_modes = 16 * min(low, math.prod(kept)) * vectors
+    return shared / math.prod(cuts) + of_modes + replicated + _BLOCK_BYTES
 
 
 def check_memory(comm: MPI.Intracomm, case: Case, cuts: tuple[int, ...]) -> None:

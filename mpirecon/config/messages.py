@@ -7,10 +7,10 @@ from typing import Annotated, get_args
 from pydantic import ValidationError
 
 from mpirecon.config.case import Case
+from mpirecon.errors import BadInput, suggest
 from mpirecon.models.fields import TAGS
 from mpirecon.parts.registry import Assembled
 from mpirecon.parts.section import Section
-from mpirecon.errors import BadInput, suggest
 
 _EXPECTED = {
     "model_type": "should be a table",
@@ -34,9 +34,10 @@ def explain(invalid: ValidationError) -> BadInput:
     if kind == "extra_forbidden":
         return BadInput(f"Unknown key {key}. {_nearest_key(place)}")
     if kind == "missing":
-        outer, inner = _section_at(place[:-1]), _section_at(place)
+        outer, inner = section_at(place[:-1]), section_at(place)
         advice = outer and outer.model_fields[str(place[-1])].description
-        return BadInput(f"The {f'section [{key}]' if inner else f'key {key}'} is missing. {advice or 'Add it to the case.'}")
+        what = f"section [{key}]" if inner else f"key {key}"
+        return BadInput(f"The {what} is missing. {advice or 'Add it to the case.'}")
     if kind == "literal_error":
         choices = error["ctx"]["expected"].replace(" or ", ", ").replace("'", "").split(", ")
         return BadInput(f"{key} = {_shown(value)} is not known. {suggest(str(value), choices)}")
@@ -58,16 +59,17 @@ def _shown(value: object) -> str:
 
 
 def _nearest_key(place: Sequence[str | int]) -> str:
-    word, section = str(place[-1]), _section_at(place[:-1])
+    word, section = str(place[-1]), section_at(place[:-1])
     assert section is not None
     for name in Case.model_fields:
-        other = _section_at([name])
+        other = section_at([name])
         if other is not section and other is not None and word in other.model_fields:
             return f"Did you mean {name}.{word}? Move it under [{name}]."
     return suggest(word, section.model_fields)
 
 
-def _section_at(place: Sequence[str | int]) -> type[Section] | None:
+def section_at(place: Sequence[str | int]) -> type[Section] | None:
+    """The class that has the keys of the table at this place, if a table belongs there."""
     section: type[Section] | None = Case
     for part in place:
         if section is not None and isinstance(part, str):

@@ -54,7 +54,7 @@ def make_plan(comm: MPI.Intracomm, request: BuildRequest) -> Plan:
     formulas = Formulas(case, request.attachments)
     data = case.observations.open(comm, case, request.attachments)
     case, start, flow = data.case, data.start, case.velocity and case.velocity.flow
-    velocity = case.velocity and case.velocity.open(comm, data.box, start, data.time_units)
+    velocity = case.velocity.open(comm, data.box, start, data.time_units) if case.velocity else None
 
     varying = [each.key for each in formulas.of_time if not each.is_steady]
     varying += ["velocity.flow"] * bool(flow)
@@ -75,7 +75,9 @@ def make_plan(comm: MPI.Intracomm, request: BuildRequest) -> Plan:
     with agreed(comm):
         _try_formulas(formulas, ScatteredPoints(data.box, *span))
     notes = [f"Not used by this run: {', '.join(unused)}."] * bool(unused)
-    unit, epoch, _ = velocity.time_units if velocity and not data.time_units.epoch else data.time_units
+    unit, epoch, _ = (
+        velocity.time_units if velocity and not data.time_units.epoch else data.time_units
+    )
     notes += [f"Model time is in {unit} since {epoch}. time.unit changes the unit."] * bool(epoch)
     return Plan(request, case, formulas, data, velocity, spin_up, span, chosen, notes)
 
@@ -95,7 +97,9 @@ def _files_or_truth(case: Case, truth_only: bool) -> tuple[Case, list[str]]:
     if case.truth is None or case.observations.file is None:
         return case, []
     if truth_only:
-        return case.changed(observations=case.observations.changed(file=None)), ["observations.file"]
+        return case.changed(observations=case.observations.changed(file=None)), [
+            "observations.file"
+        ]
     return case.changed(truth=None), ["[truth]"]
 
 
@@ -112,12 +116,16 @@ def _without_unused_keys(case: Case, dropped: list[str]) -> Case:
     return case.rebuilt(drop)
 
 
-def _with_earlier_choices(case: Case, earlier: Mapping[str, object] | None) -> tuple[Case, set[str]]:
+def _with_earlier_choices(
+    case: Case, earlier: Mapping[str, object] | None
+) -> tuple[Case, set[str]]:
     """A key that we chose once stays ours, even in the stored case, which spells it out."""
-    left_open = set()
+    left_open: set[str] = set()
 
     def keep(key: str, section: Section) -> Section:
-        keys = {name: f"{key}.{name}" for name in section.chosen_keys if getattr(section, name) is None}
+        keys = {
+            name: f"{key}.{name}" for name in section.chosen_keys if getattr(section, name) is None
+        }
         left_open.update(keys.values())
         return section.changed(**{name: (earlier or {}).get(keys[name]) for name in keys})
 

@@ -34,7 +34,11 @@ class ProblemRates(NamedTuple):
 
 
 def measure_rates(
-    setup: Setup, equation: Equation, truth: ForcedSolution | None, source: Source, refinement: float
+    setup: Setup,
+    equation: Equation,
+    truth: ForcedSolution | None,
+    source: Source,
+    refinement: float,
 ) -> ProblemRates:
     """At a few times, as they would be on a grid that is `refinement` times finer."""
     times, velocity, advection = irregular_times(*setup.span, _SAMPLES), equation.velocity, 0.0

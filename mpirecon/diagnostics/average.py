@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from mpirecon.config.build import Problem
 from mpirecon.io.outputs.checkpoint import Arrays
 from mpirecon.numerics.jit import Complex, Real
 

@@ -26,7 +26,12 @@ class NoiseFloor(NamedTuple):
 
 
 def noise_response(
-    residual: Residual, t: float, y: Complex, noise: Uncertainty, norm: Callable[[Complex], float], *work: Complex
+    residual: Residual,
+    t: float,
+    y: Complex,
+    noise: Uncertainty,
+    norm: Callable[[Complex], float],
+    *work: Complex,
 ) -> NoiseResponse:
     """It overwrites the two spectral arrays `work`."""
     work[0][...] = 0

@@ -5,9 +5,6 @@ from collections.abc import Callable, Mapping
 
 import numpy as np
 
-from mpirecon.config.defaults import slowest_unobserved_decay
-from mpirecon.config.schema import Case
-from mpirecon.numerics.box import Box
 from mpirecon.numerics.jit import Real
 
 # A share of the observed force. In trials, the force's error was up to twice these measures.

@@ -98,7 +98,7 @@ class EstimatorConfig(Part):
 
 
 class Estimator(Component, ABC):
-    """It is stepped from step 0 of each phase on. To iterate, raise `phase_count` in `end_phase`."""
+    """It is stepped from step 0 on. To iterate, raise `phase_count` in `end_phase`."""
 
     name = "estimate"
     phase_count = 1
@@ -144,4 +144,6 @@ class Estimator(Component, ABC):
             order = np.lexsort(np.round(centers / max(self.equation.grid.box.sides), 3).T[::-1])
             columns["amplitudes"] = columns["amplitudes"][:, order]
             datasets["centers"] = Variable(("pattern", "axis"), centers[order])
-        return {k: Variable(("time", "pattern")[: v.ndim], v) for k, v in columns.items()} | datasets
+        return {
+            k: Variable(("time", "pattern")[: v.ndim], v) for k, v in columns.items()
+        } | datasets

@@ -10,7 +10,13 @@ from numpy.typing import ArrayLike
 from mpirecon.diagnostics.average import Average
 from mpirecon.diagnostics.noise_floor import NoiseFloor, NoiseResponse
 from mpirecon.diagnostics.verdict import TOLERANCE, Evidence, unsettled
-from mpirecon.estimators.estimator import Columns, Estimator, EstimatorConfig, EstimatorInputs, StepLimit
+from mpirecon.estimators.estimator import (
+    Columns,
+    Estimator,
+    EstimatorConfig,
+    EstimatorInputs,
+    StepLimit,
+)
 from mpirecon.estimators.spectral import SpectralEstimator, default_feedback
 from mpirecon.io.outputs.checkpoint import Arrays
 from mpirecon.io.outputs.position import Position
@@ -59,7 +65,10 @@ class NudgingConfig(EstimatorConfig):
     def step_limits(self, equation: Equation, basis: LowModes | None) -> list[StepLimit]:
         assert self.rates and basis
         damping = float(np.abs(basis.gather(equation.linear)).max())
-        return [StepLimit.of_feedback(sum(self.rates), "method.rates"), StepLimit(damping / _DAMPING)]
+        return [
+            StepLimit.of_feedback(sum(self.rates), "method.rates"),
+            StepLimit(damping / _DAMPING),
+        ]
 
     def build(self, inputs: EstimatorInputs) -> Estimator:
         return Nudging(self, inputs)

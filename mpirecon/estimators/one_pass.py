@@ -8,10 +8,9 @@ from mpirecon.estimators.spectral import SpectralEstimator
 from mpirecon.numerics.jit import Complex
 from mpirecon.observing.observation import Observation
 from mpirecon.parts.registry import OBSERVED_MODES
-from mpirecon.parts.section import Footprint
 
 if TYPE_CHECKING:
-    from mpirecon.config.case import Case
+    pass
 
 
 class OnePassSieveConfig(EstimatorConfig):

@@ -43,7 +43,9 @@ class SieveConfig(StagedConfig):
         )
 
     def footprint(self, case: "Case", ranks: int) -> Footprint:
-        states, sifts = (1, 1) if self.schedule == "passes" else (self.stage_count, self.stage_count - 1)
+        states, sifts = (
+            (1, 1) if self.schedule == "passes" else (self.stage_count, self.stage_count - 1)
+        )
         if coarse_shape(case.shape, case.model.periodic_box, case.observations.modes or 0, ranks):
             sifts = 0
         products = case.model.advection_cost.products * (states + sifts)
@@ -138,7 +140,11 @@ class LockstepSieve(Sieve):
         super().restore(position, arrays)
 
     def _use_stages_up_to(self, stage: int) -> None:
-        self.stage, self.prognostics, self.tail = stage, self._states[: stage + 1], self._tails[stage]
+        self.stage, self.prognostics, self.tail = (
+            stage,
+            self._states[: stage + 1],
+            self._tails[stage],
+        )
 
 
 class SieveInPasses(Sieve):

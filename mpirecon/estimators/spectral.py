@@ -10,12 +10,20 @@ from numpy.typing import ArrayLike, NDArray
 from mpirecon.diagnostics.drift import Drift
 from mpirecon.diagnostics.noise_floor import NoiseFloor, NoiseResponse, noise_response
 from mpirecon.diagnostics.verdict import Evidence
-from mpirecon.estimators.estimator import Columns, Estimate, Estimator, EstimatorConfig, EstimatorInputs, Row
+from mpirecon.estimators.estimator import (
+    Columns,
+    Estimate,
+    Estimator,
+    EstimatorConfig,
+    EstimatorInputs,
+    Row,
+)
 from mpirecon.forces.tails.tail import Tail
 from mpirecon.io.outputs.checkpoint import Arrays
 from mpirecon.io.outputs.position import Position
 from mpirecon.models.fields import state_field
 from mpirecon.numerics.jit import Complex
+from mpirecon.numerics.low_modes import LowModes
 from mpirecon.numerics.stepping import Prognostic
 from mpirecon.observing.observation import ModeFeed, Observation, Residual
 
@@ -36,14 +44,17 @@ class SpectralEstimator(Estimator, Generic[C]):
     """
 
     tail: Tail
-    blow_up_advice = "Raise observations.modes: too few for this flow and tail make the method itself diverge."
+    blow_up_advice = (
+        "Raise observations.modes: too few for this flow and tail make the method itself diverge."
+    )
 
     def __init__(self, config: C, inputs: EstimatorInputs) -> None:
         super().__init__(inputs)
         setup, equation, clock = inputs.setup, inputs.equation, inputs.clock
         self.config = config
         self.feed: ModeFeed = inputs.feed
-        self.modes = modes = self.feed.modes
+        self.modes: LowModes = self.feed.modes
+        modes = self.modes
         self.tail = setup.case.tail.build("tail", setup, equation, inputs.basis or modes)
         setup.notices.warnings.extend(self.tail.warnings)
         self.residual = Residual(equation, modes)
@@ -54,7 +65,9 @@ class SpectralEstimator(Estimator, Generic[C]):
 
         guess, self._guessed_force = setup.case.guess, None
         if guess and guess.state is not None:
-            self.prognostics[0].values[...] = state_field("guess.state", guess.state, setup, equation)
+            self.prognostics[0].values[...] = state_field(
+                "guess.state", guess.state, setup, equation
+            )
         if guess and (guess.force or guess.amplitudes or guess.random):
             self._guessed_force = guess.build_force("guess", setup, equation)
         self._largest_observed = modes.grid.norm(self.prognostics[0].values, equation.force_weights)
@@ -107,7 +120,7 @@ class SpectralEstimator(Estimator, Generic[C]):
 
     def guess(self, t: float) -> Complex | None:
         """l⁰(t), if the case gives one."""
-        return self._guessed_force and self.modes.gather(self._guessed_force.at(t))
+        return self.modes.gather(self._guessed_force.at(t)) if self._guessed_force else None
 
     def sift(self, t: float, seen: Observation, psi: Complex) -> Complex:
         """∂t y − L y − P A(y + Q ψ), between two steps."""
@@ -135,7 +148,9 @@ class SpectralEstimator(Estimator, Generic[C]):
         l = latest = self.observed_force(t, seen)
         if noise := self.feed.uncertainty(t):
             response = noise_response(self.residual, t, seen.y, noise, self.norm, state, force)
-            l, floor = self.final_force(l, response) if is_final else (l, self.noise_floor(response))
+            l, floor = (
+                self.final_force(l, response) if is_final else (l, self.noise_floor(response))
+            )
         fit = self.tail.fork().explain(l, force, is_final)
         self.modes.combine(seen.y, self.psi, out=state)
         feedback, scale = self.feedback(seen.y, l), self.force_scale(l, seen.y)

@@ -8,7 +8,13 @@ from pydantic import Field
 
 from mpirecon.diagnostics.verdict import TOLERANCE, unsettled
 from mpirecon.errors import BadInput, BadValue
-from mpirecon.estimators.estimator import Columns, Estimate, EstimatorConfig, EstimatorInputs, StepLimit
+from mpirecon.estimators.estimator import (
+    Columns,
+    Estimate,
+    EstimatorConfig,
+    EstimatorInputs,
+    StepLimit,
+)
 from mpirecon.estimators.spectral import SpectralEstimator
 from mpirecon.forces.tails.tail import Tail
 from mpirecon.models.equation import Equation
@@ -55,7 +61,9 @@ class StagedConfig(EstimatorConfig):
         if "method.increment" not in earlier:
             return set()
         used = min(earlier["method.stages"], self.stage_count) - self._open_stages
-        then, now = (increments(each, used) for each in (earlier["method.increment"], self.increment))
+        then, now = (
+            increments(each, used) for each in (earlier["method.increment"], self.increment)
+        )
         return {"method.increment"} if then == now else set()
 
     def gain_and_increment(self) -> tuple[float | None, float | None]:

@@ -41,7 +41,9 @@ class StationarySieveConfig(StagedConfig):
 
     def completed(self, case: "Case", duration: float) -> Self:
         gain = default_feedback(DEFAULT_GAIN, duration, case.time.step, most=1)
-        return self.with_defaults(gain=gain, stages=self.stage_count, increment=self._increment(case))
+        return self.with_defaults(
+            gain=gain, stages=self.stage_count, increment=self._increment(case)
+        )
 
     def build(self, inputs: EstimatorInputs) -> Estimator:
         return StationarySieve(self, inputs)
@@ -90,7 +92,9 @@ class StationarySieve(StagedSieve[StationarySieveConfig]):
         t = self.clock.end
         seen, noise = self.feed.observe(t, True), self.feed.uncertainty(t)
         assert seen.rate is not None
-        change = self.norm(seen.rate) - (2 * noise.of_rate * self.norm(noise.sample) if noise else 0)
+        change = self.norm(seen.rate) - (
+            2 * noise.of_rate * self.norm(noise.sample) if noise else 0
+        )
         share = change / self.force_scale(self.observed_force(t, seen), seen.y)
         warning = (
             "The state is not steady, though the stationary Sieve assumes so: its change between "

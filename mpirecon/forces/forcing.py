@@ -53,7 +53,9 @@ class Forcing(Section):
     def check(self, key: str, case: "Case") -> None:
         ways = sum(map(bool, (self.force, self.amplitudes, self.random)))
         if ways > 1 or ways < self.needs_force:
-            raise BadInput(f"[{key}] needs either force, amplitudes or random, and only one of them.")
+            raise BadInput(
+                f"[{key}] needs either force, amplitudes or random, and only one of them."
+            )
         if self.patterns and not self.amplitudes:
             raise BadInput(f"{key}.patterns need their strengths. Add {key}.amplitudes.")
         if self.tail and not (self.force or self.random):

@@ -49,7 +49,9 @@ class Pattern(Section):
         check_per_axis(case, f"{key}.center", self.center)
         if self.region:
             check_region(case, f"{key}.region", self.region)
-        if len(self.formula or []) > (2 if key.startswith("velocity") else case.model.most_components):
+        if len(self.formula or []) > (
+            2 if key.startswith("velocity") else case.model.most_components
+        ):
             raise BadInput(
                 f"{key}.formula has too many entries. Give one formula or, for a navier-stokes "
                 "force, its two components."
@@ -82,7 +84,9 @@ PatternList = Annotated[list[Pattern], Field(min_length=1, max_length=MOST_PATTE
 
 def shapes_of(key: str, patterns: Sequence[Pattern], setup: Setup, equation: Equation) -> Shapes:
     """The patterns of the section with this key, on the model's grid."""
-    shapes = [each.shape(f"{key}.patterns[{i}]", setup, equation) for i, each in enumerate(patterns)]
+    shapes = [
+        each.shape(f"{key}.patterns[{i}]", setup, equation) for i, each in enumerate(patterns)
+    ]
     return Shapes(shapes, equation)
 
 

@@ -12,7 +12,7 @@ from mpirecon.forces.tails.shapes import Shapes
 from mpirecon.forces.tails.tail import Tail
 from mpirecon.models.equation import Equation
 from mpirecon.numerics.formulas.formula import Formula
-from mpirecon.numerics.formulas.sampler import Component, SampledField
+from mpirecon.numerics.formulas.sampler import Expression, SampledField
 from mpirecon.numerics.jit import Complex
 from mpirecon.numerics.low_modes import is_within, magnitude
 from mpirecon.numerics.random import random_phases
@@ -30,7 +30,7 @@ class Band(NamedTuple):
 class Force(ABC):
     """g(t) as a spectral array, evaluated once for each new time, and once in all if steady."""
 
-    def __init__(self, equation: Equation, formulas: Sequence[Component]) -> None:
+    def __init__(self, equation: Equation, formulas: Sequence[Expression]) -> None:
         self.largest_norm = 0.0
         self._equation = equation
         self._is_steady = all(formula.is_steady for formula in formulas)
@@ -54,7 +54,7 @@ class FormulaForce(Force):
     """A force given by formulas. With a tail, their large scales, continued by that tail."""
 
     def __init__(
-        self, equation: Equation, formulas: Sequence[Component], tail: Tail | None = None
+        self, equation: Equation, formulas: Sequence[Expression], tail: Tail | None = None
     ) -> None:
         super().__init__(equation, formulas)
         self._field: SampledField | None = SampledField(formulas, equation.grid, start=0.0)

@@ -44,7 +44,7 @@ def coarse_advection(equation: Equation, modes: LowModes) -> "CoarseAdvection | 
     small = equation.without_diffusion(
         transform, lambda v: _LowPass(v, equation.transform, wide, transform, own_wide)
     )
-    return small and CoarseAdvection(small, modes.radius, wide, own_wide)
+    return CoarseAdvection(small, modes.radius, wide, own_wide) if small else None
 
 
 class CoarseAdvection:
@@ -74,7 +74,12 @@ class _LowPass(Velocity):
     """The modes of a velocity up to 2N, taken again whenever it has changed."""
 
     def __init__(
-        self, whole: Velocity, large: Transform, wide: LowModes, small: Transform, own_wide: LowModes
+        self,
+        whole: Velocity,
+        large: Transform,
+        wide: LowModes,
+        small: Transform,
+        own_wide: LowModes,
     ) -> None:
         super().__init__(grid := small.grid)
         self._whole, self._large, self._wide = whole, large, wide

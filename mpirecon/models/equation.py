@@ -1,20 +1,20 @@
 """What estimators and runs may ask of an equation."""
 
-from abc import ABC, abstractmethod
-from collections.abc import Callable, Sequence
-
-from mpirecon.numerics.jit import Complex, Real
-from mpirecon.numerics.stepping import Propagator
-from mpirecon.numerics.transform import ONE, Transform
 import math
-from collections.abc import Iterable
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterable, Sequence
 from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Self
+
+import numpy as np
+
 from mpirecon.errors import BadInput
 from mpirecon.models.theorems import Samples, Setting
 from mpirecon.models.velocity import Velocity
-import numpy as np
-from mpirecon.numerics.low_modes import magnitude
 from mpirecon.numerics.box import Box
+from mpirecon.numerics.jit import Complex, Real
+from mpirecon.numerics.low_modes import magnitude
+from mpirecon.numerics.stepping import Propagator
+from mpirecon.numerics.transform import ONE, Transform
 from mpirecon.parts.registry import Part
 from mpirecon.parts.section import Footprint, check_per_axis
 from mpirecon.parts.values import PER_AXIS, Positive, Size
@@ -108,7 +108,9 @@ class EquationConfig(Part):
     def check(self, key: str, case: "Case") -> None:
         self.check_coefficients(key, self.model_extra or ())
         if getattr(self, self.coefficient_keys[0]) is None:
-            raise BadInput(f"The key model.{self.coefficient_keys[0]} is missing. Add it to the case.")
+            raise BadInput(
+                f"The key model.{self.coefficient_keys[0]} is missing. Add it to the case."
+            )
         check_per_axis(case, "model.box", self.box)
         if self.takes_velocity and case.velocity is None:
             raise BadInput(

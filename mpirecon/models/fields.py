@@ -40,9 +40,21 @@ class StoredField(Section):
 
     def read(self, key: str, setup: Setup, equation: Equation, is_steady: bool = False) -> Complex:
         """As a spectral array. If it `is_steady`, the file must have just one snapshot."""
-        grid, box, names = setup.grid, setup.grid.box, variable_names(key, self.variable, self.variables)
+        grid, box, names = (
+            setup.grid,
+            setup.grid.box,
+            variable_names(key, self.variable, self.variables),
+        )
         request = FileRequest(
-            key, self.file, names, box.ndim, self.axes, None, box.sides, box.origin, is_one_field=True
+            key,
+            self.file,
+            names,
+            box.ndim,
+            self.axes,
+            None,
+            box.sides,
+            box.origin,
+            is_one_field=True,
         )
         series = on_root(grid.comm, lambda: open_series(request, TimeUnits()))
         times, components = series.times, series.components
@@ -54,7 +66,9 @@ class StoredField(Section):
         number = len(times) - 1 if self.time is None else int(np.abs(times - self.time).argmin())
         if len(times) > 1 or self.time is not None:
             series.notes.append(f"{key} is the snapshot at t = {times[number]:g} of {len(times)}.")
-        pairs = zip(equation.input_factors(grid.k, components), spectra(series, number, grid), strict=True)
+        pairs = zip(
+            equation.input_factors(grid.k, components), spectra(series, number, grid), strict=True
+        )
         field = np.asarray(sum(factor * modes for factor, modes in pairs))
         # The fit of the run to its data shows whether these matter, so they are only notes.
         setup.notices.add_series(replace(series, notes=series.notes + series.warnings, warnings=[]))

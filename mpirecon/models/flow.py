@@ -32,7 +32,9 @@ class Flow(Velocity):
         equation = self.solution.equation
         if self.version != self.solution.version:
             self.version = self.solution.version
-            for values, factor in zip(self._values, equation.state_outputs["velocity"], strict=True):
+            for values, factor in zip(
+                self._values, equation.state_outputs["velocity"], strict=True
+            ):
                 equation.transform.to_physical(self.solution.current, values, factor)
         return self._values
 

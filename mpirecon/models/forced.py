@@ -48,7 +48,10 @@ class ForcedSolution(Component):
         return out
 
     def rates(self, t: float, values: Sequence[Complex], out: Sequence[Complex]) -> None:
-        self.stage, self.version = (values[0], self.tendency(t, values[0], out[0])), self.version + 1
+        self.stage, self.version = (
+            (values[0], self.tendency(t, values[0], out[0])),
+            self.version + 1,
+        )
 
     def end_step(self) -> None:
         self.stage, self.version = None, self.version + 1

@@ -5,21 +5,18 @@ the same slot of the force's curl holds the mean force. Drag, feedback and obser
 the mean flow as one more mode.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import cached_property
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from mpirecon.models.equation import Equation
-from mpirecon.models.velocity import largest_crossing_rate
+from mpirecon.errors import BadInput
+from mpirecon.models.equation import Equation, EquationConfig
+from mpirecon.models.theorems import Samples, Setting, navier_stokes_conditions, ratio
+from mpirecon.models.velocity import Velocity, largest_crossing_rate
 from mpirecon.numerics.jit import Complex, Real, Real3, Start1, kernel
 from mpirecon.numerics.transform import Transform
-from collections.abc import Callable
-from typing import TYPE_CHECKING, Any
-from mpirecon.errors import BadInput
-from mpirecon.models.equation import EquationConfig
-from mpirecon.models.theorems import Samples, Setting, navier_stokes_conditions, ratio
-from mpirecon.models.velocity import Velocity
 from mpirecon.parts.section import Footprint
 from mpirecon.parts.values import NonNegative
 

@@ -1,15 +1,15 @@
 """A truth that is the steady state of a linear equation."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from mpirecon.errors import BadInput, BlowUp
 from mpirecon.forces.prescribed import Force
-from mpirecon.models.equation import Equation
-from mpirecon.numerics.jit import Complex
-from mpirecon.numerics.low_modes import LowModes
-from mpirecon.models.forced import ForcedSolution
 from mpirecon.io.outputs.position import Position
-from collections.abc import Callable
+from mpirecon.models.equation import Equation
+from mpirecon.models.forced import ForcedSolution
+from mpirecon.numerics.jit import Complex
 
 # The share of its residual that each of two solves leaves.
 _TOLERANCE = 1e-8

@@ -2,6 +2,7 @@
 
 import math
 from typing import NamedTuple
+
 from mpirecon.numerics.jit import Complex
 
 

@@ -1,15 +1,16 @@
 """Transport and diffusion of a tracer by a known flow, in 2D and 3D."""
 
-from mpirecon.models.equation import Equation
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from mpirecon.models.equation import Equation, EquationConfig
+from mpirecon.models.theorems import Samples, Setting, ratio, transport_conditions
 from mpirecon.models.velocity import Velocity
 from mpirecon.numerics.jit import Complex, Integer, Real
 from mpirecon.numerics.kernels import multiply_by_rows
 from mpirecon.numerics.transform import ONE, Transform
-from collections.abc import Callable
-from typing import Any
-import numpy as np
-from mpirecon.models.equation import EquationConfig
-from mpirecon.models.theorems import Samples, Setting, ratio, transport_conditions
 from mpirecon.parts.registry import LINEAR_EQUATION
 from mpirecon.parts.values import NonNegative
 

@@ -4,6 +4,7 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from functools import cached_property
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -11,11 +12,10 @@ from mpirecon.errors import BadInput
 from mpirecon.numerics.formulas.arrays import GridValues
 from mpirecon.numerics.formulas.probes import TOLERANCE
 from mpirecon.numerics.formulas.resolution import unresolved_share
-from mpirecon.numerics.formulas.sampler import Component, SampledField
+from mpirecon.numerics.formulas.sampler import Expression, SampledField
 from mpirecon.numerics.grid import Grid
 from mpirecon.numerics.jit import Complex, Real, Real1, Real3, kernel
 from mpirecon.numerics.transform import Transform
-from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
     from mpirecon.models.forced import ForcedSolution
@@ -57,7 +57,7 @@ class GivenVelocity(Velocity):
     """
 
     def __init__(
-        self, formulas: Sequence[Component], transform: Transform, start: float, end: float
+        self, formulas: Sequence[Expression], transform: Transform, start: float, end: float
     ) -> None:
         self._transform = transform
         super().__init__(grid := transform.grid)

@@ -53,7 +53,9 @@ class VelocityConfig(Section):
     def check(self, key: str, case: "Case") -> None:
         check_per_axis(case, "velocity.formula", self.formula)
         if sum(way is not None for way in (self.formula, self.file, self.flow)) != 1:
-            raise BadInput("[velocity] needs either a formula, a file or [velocity.flow], and only one.")
+            raise BadInput(
+                "[velocity] needs either a formula, a file or [velocity.flow], and only one."
+            )
         given = {name for name, value in self if value is not None} - {"formula", "flow"}
         if given and not self.file:
             raise BadInput(f"velocity.{min(given)} is for a velocity.file only. Remove it.")
@@ -72,7 +74,15 @@ class VelocityConfig(Section):
             return None
         names, tapered = self.variables or [], tuple(self.taper or ())
         request = FileRequest(
-            "velocity", self.file, names, box.ndim, self.axes, self.interval, box.sides, box.origin, tapered
+            "velocity",
+            self.file,
+            names,
+            box.ndim,
+            self.axes,
+            self.interval,
+            box.sides,
+            box.origin,
+            tapered,
         )
         series = on_root(comm, lambda: open_series(request, units))
         path, times = series.first.stored.path, series.times
@@ -83,7 +93,9 @@ class VelocityConfig(Section):
                 f"one for each of the {box.ndim} axes in velocity.variables.",
             )
         if any(series.axes[AXES.index(name)].is_spectral for name in tapered):
-            raise request.refusal(path, "holds coefficients, so it is periodic. Remove velocity.taper.")
+            raise request.refusal(
+                path, "holds coefficients, so it is periodic. Remove velocity.taper."
+            )
         if series.time_units.epoch and not units.epoch and not times[0] <= start <= times[-1]:
             note = f"Only the velocity has dates, so its first is put at the start, t = {start:g}."
             notes, undated = [*series.notes, note], TimeUnits()
@@ -128,8 +140,9 @@ def _report(changes: Changes, notices: Notices, is_twin: bool) -> None:
     )
     if changes.divergence > min(limit, _MISREAD):
         notices.warnings.append(
-            f"The velocity is not divergence-free: {changes.divergence:.0%} of it is removed. Check "
-            "the order of velocity.variables, and velocity.factor if the axes differ in units."
+            f"The velocity is not divergence-free: {changes.divergence:.0%} of it is removed. "
+            "Check the order of velocity.variables, and velocity.factor if the axes differ in "
+            "units."
         )
     if changes.grid > limit:
         notices.grid_warnings.append(

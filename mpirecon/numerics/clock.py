@@ -3,6 +3,10 @@
 import math
 from dataclasses import dataclass
 
+import numpy as np
+
+from mpirecon.numerics.jit import Real
+
 # A remainder under this share of a step is round-off, and not one more step.
 SLACK = 1e-6
 
@@ -39,3 +43,8 @@ class Clock:
         before = self.length(index - 1) / 2 if index > 0 else self.step / 2
         elapsed = self.time(index) - self.start + SLACK * self.step
         return math.floor((elapsed + reach) / interval) > math.floor((elapsed - before) / interval)
+
+
+def irregular_times(start: float, end: float, count: int) -> Real:
+    """`start` and others up to `end`, which do not meet a periodic flow at one phase only."""
+    return start + (end - start) * (np.arange(count) * 0.6180339887 % 1)

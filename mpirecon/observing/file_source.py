@@ -4,24 +4,23 @@ import math
 from collections.abc import Sequence
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from mpirecon.io.inputs.series import Series
+from mpirecon.io.outputs.checkpoint import Arrays
 from mpirecon.models.equation import Equation
 from mpirecon.numerics.interpolation import window
 from mpirecon.numerics.jit import Complex, Real
 from mpirecon.numerics.low_modes import LowModes, real_count
-from mpirecon.numerics.stepping import Prognostic
 from mpirecon.observing import quality
 from mpirecon.observing.fingerprint import Fingerprint
 from mpirecon.observing.mode_cache import ModeCache
 from mpirecon.observing.noise import WhiteNoise
-from mpirecon.observing.smoothing import Smoother, Stretch, best_smoother, noise_size
 from mpirecon.observing.observation import ModeFeed, Observation, Residual, Uncertainty
+from mpirecon.observing.smoothing import Smoother, Stretch, best_smoother, noise_size
 from mpirecon.observing.source import Source
-from mpirecon.parts.setup import Setup
-from mpirecon.io.outputs.checkpoint import Arrays
-from numpy.typing import ArrayLike
 from mpirecon.parallel import on_root
+from mpirecon.parts.setup import Setup
 
 # The data are judged before the run, from at most so many snapshots, values and modes.
 _JUDGED_SNAPSHOTS, _JUDGED_POINTS, _JUDGED_MODES = 780, 3e8, 500
@@ -34,7 +33,11 @@ class FileSource(Source):
 
     def __init__(self, series: Series, setup: Setup, equation: Equation, modes: LowModes) -> None:
         self.times, self.modes, self._notices = series.times, modes, setup.notices
-        self._series, self._comm, self._residual = series, modes.grid.comm, Residual(equation, modes)
+        self._series, self._comm, self._residual = (
+            series,
+            modes.grid.comm,
+            Residual(equation, modes),
+        )
         self._end, self._needs_rate = self._file_time(setup.span[1]), setup.case.method.needs_rate
         origin = f"{len(series.paths)} file(s)" if series.paths else "an array"
         self.description = f"N = {modes.radius} from {origin}"
@@ -55,7 +58,9 @@ class FileSource(Source):
         self._spread = self._white.spread(self._cache[self._needed - 1])
         self._level = self._noise_level(stretches, declared := setup.case.observations.noise)
         noise = self._level * self._spread
-        self._smoother = on_root(self._comm, lambda: best_smoother(stretches, noise * self._white.size))
+        self._smoother = on_root(
+            self._comm, lambda: best_smoother(stretches, noise * self._white.size)
+        )
         if self._level > _SLIGHT_NOISE:
             self._describe_smoothing(declared)
         on_times = self._judge_times(stretches, noise * self._white.size)
@@ -153,8 +158,12 @@ class FileSource(Source):
     def _judge_times(self, stretches: Sequence[Stretch], noise: float) -> str | None:
         warning = quality.on_count(self.times) or quality.on_gaps(self.times[: self._needed])
         force = self._force_size(stretches[-1].times)
-        warning = warning or on_root(self._comm, lambda: quality.on_spacing(stretches, noise, force))
-        if warning or not self._needs_rate or self._level > _SLIGHT_NOISE:  # the verdict judges noise
+        warning = warning or on_root(
+            self._comm, lambda: quality.on_spacing(stretches, noise, force)
+        )
+        if (
+            warning or not self._needs_rate or self._level > _SLIGHT_NOISE
+        ):  # the verdict judges noise
             return warning
         return on_root(self._comm, lambda: quality.on_last_rate(stretches[-1], self._end, force))
 
@@ -177,5 +186,7 @@ class SteadyFileSource(FileSource):
 
     def _judge_times(self, stretches: Sequence[Stretch], noise: float) -> str | None:
         if len(self.times) > 1:
-            self._notices.notes.append(f"The last snapshot is used, which is at t = {self.times[-1]:g}.")
+            self._notices.notes.append(
+                f"The last snapshot is used, which is at t = {self.times[-1]:g}."
+            )
         return None

@@ -69,7 +69,10 @@ class ModesConfig(OperatorConfig):
         return OpenedData(case, series.box, start, partial(_file_source, series), series.time_units)
 
     def _series(self, comm: MPI.Intracomm, case: "Case", attachments: Attachments) -> Series:
-        names, files = variable_names("observations", self.variable, self.variables), self.file or []
+        names, files = (
+            variable_names("observations", self.variable, self.variables),
+            self.file or [],
+        )
         sides, origin = (tuple(each) if each else None for each in (case.model.box, self.origin))
         request = FileRequest(
             "observations", files, names, case.ndim, self.axes, self.interval, sides, origin

@@ -11,8 +11,8 @@ from mpirecon.numerics.interpolation import SAMPLES, weights
 from mpirecon.numerics.jit import Complex, Real
 from mpirecon.numerics.low_modes import LowModes, real_count
 from mpirecon.numerics.random import random_phases
-from mpirecon.observing.smoothing import WIDEST
 from mpirecon.observing.observation import Uncertainty
+from mpirecon.observing.smoothing import WIDEST
 
 # A fit of degree 7 follows a wave to 1e-3 over this many radians on each side.
 _RADIANS = 4

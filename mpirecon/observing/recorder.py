@@ -19,7 +19,12 @@ class ModeRecorder(Callback):
     """The observations go on a tape, which survives a kill, and into HDF5 at the end."""
 
     def __init__(
-        self, setup: Setup, clock: Clock, truth: ForcedSolution, modes: LowModes, noise: AddedNoise | None
+        self,
+        setup: Setup,
+        clock: Clock,
+        truth: ForcedSolution,
+        modes: LowModes,
+        noise: AddedNoise | None,
     ) -> None:
         self._clock, self._truth, self._modes, self._noise = clock, truth, modes, noise
         self._path, self._interval = setup.out.observations, setup.case.output.observations_every
@@ -27,7 +32,9 @@ class ModeRecorder(Callback):
 
     def arrive(self, position: Position, t: float) -> None:
         index, clock = position.index, self._clock
-        is_due = self._interval is None or index == clock.steps or clock.is_due(index, self._interval)
+        is_due = (
+            self._interval is None or index == clock.steps or clock.is_due(index, self._interval)
+        )
         if index >= 0 and is_due:
             y = self._modes.gather(self._truth.state)
             self._tape.append(t, y + self._noise.in_snapshot(index, y) if self._noise else y)

@@ -21,7 +21,9 @@ class TwinSource(Source):
     step.
     """
 
-    def __init__(self, truth: ForcedSolution, modes: LowModes, noise: AddedNoise | None = None) -> None:
+    def __init__(
+        self, truth: ForcedSolution, modes: LowModes, noise: AddedNoise | None = None
+    ) -> None:
         self.description = f"N = {modes.radius} from a twin"
         self._truth, self._modes, self._noise = truth, modes, noise
         self._observed_linear = modes.gather(truth.equation.linear).real
@@ -30,7 +32,9 @@ class TwinSource(Source):
         case, truth, modes = setup.case, self._truth, self._modes
         if not (level := case.observations.noise):
             return self
-        share = max(abs(k).max() / top for k, top in zip(modes.k, modes.grid.largest_k, strict=True))
+        share = max(
+            abs(k).max() / top for k, top in zip(modes.k, modes.grid.largest_k, strict=True)
+        )
         # About the highest frequency at which the observed modes change.
         frequency = max(share * advection, formulas, 20 / (setup.span[1] - setup.span[0]))
         frequency = math.inf if case.method.is_stationary else modes.grid.largest(frequency)
@@ -61,4 +65,5 @@ class TwinSource(Source):
         return Observation(y + in_y, None if rate is None else rate + in_rate)
 
     def _uncertainty(self, t: float) -> Uncertainty | None:
-        return self._noise and self._noise.uncertainty(t, self._modes.gather(self._truth.state))
+        noise, state = self._noise, self._truth.state
+        return noise.uncertainty(t, self._modes.gather(state)) if noise else None

@@ -5,14 +5,14 @@ from typing import TYPE_CHECKING
 from mpirecon.numerics.box import AXES
 from mpirecon.numerics.formulas.arrays import GridValues
 from mpirecon.numerics.formulas.formula import Formula
-from mpirecon.numerics.formulas.sampler import Component
+from mpirecon.numerics.formulas.sampler import Expression
 from mpirecon.parts.attachments import Attachments, attached, is_token
 
 if TYPE_CHECKING:
     from mpirecon.config.case import Case
 
 
-class Formulas(dict[str, list[Component]]):
+class Formulas(dict[str, list[Expression]]):
     """The components of each field, by its dotted key."""
 
     def __init__(self, case: "Case", attachments: Attachments) -> None:

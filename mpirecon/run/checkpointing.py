@@ -1,6 +1,5 @@
 """The callback that writes checkpoints when they are due, and stops a run when it is asked to."""
 
-from mpirecon.config.build import Problem
 from mpirecon.durations import seconds_in
 from mpirecon.errors import Stopped
 from mpirecon.io.outputs.position import Kind, Position
@@ -15,7 +14,9 @@ from mpirecon.run.watch import check_bounded
 class Checkpointer(Callback):
     """It comes first among the callbacks, since a checkpoint is of the moment before any output."""
 
-    def __init__(self, state: RunState, checkpoints: Checkpoints, stops: Stops, lock: Lock | None) -> None:
+    def __init__(
+        self, state: RunState, checkpoints: Checkpoints, stops: Stops, lock: Lock | None
+    ) -> None:
         """Rank 0 passes its lock."""
         self._state, self._problem = state, state.problem
         self._checkpoints, self._stops, self._lock = checkpoints, stops, lock
@@ -43,7 +44,11 @@ class Checkpointer(Callback):
         request = self._stops.poll() if self._has_stepped else None
         # Only the last step depends on time.end, so a longer run can go on from just before it.
         is_last = index == clock.steps - 1
-        if is_last or request or (has_moved and self._interval and clock.is_due(index, self._interval)):
+        if (
+            is_last
+            or request
+            or (has_moved and self._interval and clock.is_due(index, self._interval))
+        ):
             for callback in self._state.callbacks:
                 callback.seal(position)
             if has_moved or request or not self._checkpoints.exist:

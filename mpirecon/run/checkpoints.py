@@ -1,19 +1,20 @@
 """The checkpoints in a run's folder: which there are, and which to keep."""
 
 from pathlib import Path
+from typing import NamedTuple
+
+from numpy.typing import ArrayLike
 
 from mpirecon.config.build import Problem
 from mpirecon.errors import Damaged
 from mpirecon.io.outputs.checkpoint import read_arrays, read_fields, read_header, write_checkpoint
 from mpirecon.io.outputs.files import writing
+from mpirecon.io.outputs.position import Header, Kind, Position
+from mpirecon.numerics.jit import Complex
 from mpirecon.numerics.wisdom import export_wisdom
 from mpirecon.parallel import on_root
 from mpirecon.parts.component import Callback
-from mpirecon.numerics.jit import Complex
-from numpy.typing import ArrayLike
-from typing import NamedTuple
 from mpirecon.run.folder import Folder
-from mpirecon.io.outputs.position import Header, Kind, Position
 
 GENERATIONS = 2
 

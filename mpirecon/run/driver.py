@@ -47,7 +47,9 @@ class Driver:
         active = [each for each in self.problem.components if index >= -clock.nearest(each.spin_up)]
         prognostics = [prognostic for each in active for prognostic in each.prognostics]
         bounds = itertools.accumulate((len(each.prognostics) for each in active), initial=0)
-        shares = list(zip(active, itertools.starmap(slice, itertools.pairwise(bounds)), strict=True))
+        shares = list(
+            zip(active, itertools.starmap(slice, itertools.pairwise(bounds)), strict=True)
+        )
 
         def rates(t: float, values: Sequence[Complex], out: Sequence[Complex]) -> None:
             for component, share in shares:

@@ -54,13 +54,20 @@ def execute(
     """Only rank 0 passes a display. `signals` fills with those that this rank receives."""
     on_root(comm, writes_in_parallel)  # a mistyped switch is refused now, not at the last step
     folder = Folder(request.out)
-    stops = Stops(comm, request.stop_file or folder.stop, request.wall_time, request.started, signals)
+    stops = Stops(
+        comm, request.stop_file or folder.stop, request.wall_time, request.started, signals
+    )
     log = RunLog(display, folder.log)
     # A run that must be replaced is built anew, with none of the earlier run's choices.
     for fresh in (request.fresh, True):
-        with _built(comm, request, folder, fresh) as problem, _locked(problem, folder, fresh) as lock:
+        with (
+            _built(comm, request, folder, fresh) as problem,
+            _locked(problem, folder, fresh) as lock,
+        ):
             checkpoints = _checkpoints(comm, folder, fresh)  # again, now that nobody else can write
-            action, reason = Decision(Action.START) if fresh else decide(problem, folder, checkpoints)
+            action, reason = (
+                Decision(Action.START) if fresh else decide(problem, folder, checkpoints)
+            )
             if action is Action.REPLACE:
                 log.say(f"{reason} Starting again.")
                 continue
@@ -122,7 +129,9 @@ def _checkpoints(comm: MPI.Intracomm, folder: Folder, fresh: bool) -> Checkpoint
 
 
 @contextmanager
-def _built(comm: MPI.Intracomm, request: RunRequest, folder: Folder, fresh: bool) -> Iterator[Problem]:
+def _built(
+    comm: MPI.Intracomm, request: RunRequest, folder: Folder, fresh: bool
+) -> Iterator[Problem]:
     """With the FFT plans of the run in the folder, and the values that it chose."""
     choices, truth_only = None, request.command == "simulate"
     if header := _checkpoints(comm, folder, fresh).newest:
@@ -130,7 +139,9 @@ def _built(comm: MPI.Intracomm, request: RunRequest, folder: Folder, fresh: bool
         choices = {key: header.case[key] for key in header.chosen}
     with ExitStack() as stack:
         try:
-            wanted = BuildRequest(request.case, request.attachments, truth_only, folder.path, choices)
+            wanted = BuildRequest(
+                request.case, request.attachments, truth_only, folder.path, choices
+            )
             problem = stack.enter_context(build(comm, make_plan(comm, wanted)))
         except BadValue as error:
             if error.key not in (choices or ()):

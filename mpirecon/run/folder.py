@@ -10,10 +10,8 @@ from typing import Any, NamedTuple
 
 import tomli_w
 
-from mpirecon.io.outputs.names import OutputNames
-from mpirecon.parts.section import flatten
-from mpirecon.config.load import read_toml
 from mpirecon.config.case import Case
+from mpirecon.config.load import read_toml
 from mpirecon.errors import BadInput
 from mpirecon.io.outputs.files import (
     ASIDE_SUFFIX,
@@ -22,6 +20,8 @@ from mpirecon.io.outputs.files import (
     write_text,
     writing,
 )
+from mpirecon.io.outputs.names import OutputNames
+from mpirecon.parts.section import flatten
 from mpirecon.run.lock import Lock
 
 # The checksum shows whether the stored case still is the one that gave the results.
@@ -110,7 +110,9 @@ class Folder(OutputNames):
     def remove_unfinished(self) -> None:
         """Delete the files that a failed run left half written."""
         suffix = re.escape(ASIDE_SUFFIX)
-        for path in self._results(suffix) + _named_like(self.checkpoint_folder, _CHECKPOINT + suffix):
+        for path in self._results(suffix) + _named_like(
+            self.checkpoint_folder, _CHECKPOINT + suffix
+        ):
             with suppress(OSError):
                 path.unlink()
 

@@ -40,7 +40,9 @@ class History(Callback):
             "edge_energy": self._edge.share(estimate.state, equation.force_weights),
         }
         if truth := self._problem.truth:
-            row["force_error"] = self._error(estimate.force, truth.force.at(t), equation.force_weights)
+            row["force_error"] = self._error(
+                estimate.force, truth.force.at(t), equation.force_weights
+            )
             row["state_error"] = self._error(estimate.state, truth.state, equation.state_weights)
         return estimate._replace(row=row | estimate.row)
 
@@ -48,7 +50,11 @@ class History(Callback):
         """The numbers worth showing: the latest, or measured now, at time t."""
         if not self._rows:
             return {}
-        row = {name: rows[-1] for name, rows in self._rows.items()} if t is None else self.measure(t).row
+        row = (
+            {name: rows[-1] for name, rows in self._rows.items()}
+            if t is None
+            else self.measure(t).row
+        )
         names = next((names for names in _HEADLINES if names[0] in row), ())
         return {name: float(row[name]) for name in names}
 
@@ -60,7 +66,9 @@ class History(Callback):
     def arrive(self, position: Position, t: float) -> None:
         problem, index = self._problem, position.index
         is_due = problem.clock.is_due(index, problem.case.output.history_every or 1)
-        if (is_due or index == problem.clock.steps) and index in problem.phase(position.stage).reports:
+        if (is_due or index == problem.clock.steps) and index in problem.phase(
+            position.stage
+        ).reports:
             row, earlier = self.measure(t, is_recorded=True).row, len(self._rows["time"])
             for name in self._rows.keys() - row.keys():  # data that looked noisy at first
                 del self._rows[name]

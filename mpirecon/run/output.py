@@ -33,7 +33,9 @@ class FieldOutput(Callback):
 
     def finish(self, position: Position) -> None:
         folder, errors = self._folder, [e for each in position.earlier for e in each.force_errors]
-        self._write(folder.result if self._history else folder.truth, self._problem.clock.end, errors)
+        self._write(
+            folder.result if self._history else folder.truth, self._problem.clock.end, errors
+        )
         on_root(self._problem.grid.comm, lambda: folder.remove_snapshots_from(position.snapshots))
 
     def _write(self, path: Path, t: float, stage_errors: list[float] | None) -> None:
@@ -46,7 +48,9 @@ class FieldOutput(Callback):
             return
         estimate = history.measure(t)
         one_row = {name: np.array([value]) for name, value in estimate.row.items()}
-        datasets = history.estimator.datasets(one_row if stage_errors is None else history.columns, estimate)
+        datasets = history.estimator.datasets(
+            one_row if stage_errors is None else history.columns, estimate
+        )
         if stage_errors:
             datasets["stage_force_error"] = Variable(("stage",), stage_errors)
         true_force = truth.force.at(t) if truth else None

@@ -10,7 +10,9 @@ from mpirecon.run.log import RunLog
 class Progress(Callback):
     """Announces each phase, and shows the share of the phases known so far that is done."""
 
-    def __init__(self, problem: Problem, history: History | None, notes: list[str], log: RunLog) -> None:
+    def __init__(
+        self, problem: Problem, history: History | None, notes: list[str], log: RunLog
+    ) -> None:
         """`notes` may fill as the run goes on. They are said before the next phase."""
         self._notes = notes
         self._problem, self._history, self._log = problem, history, log
@@ -18,7 +20,9 @@ class Progress(Callback):
 
     def begin_phase(self, position: Position) -> None:
         problem, phase = self._problem, self._problem.phase(position.stage)
-        self._steps = [problem.clock.steps - problem.phase(n).first for n in range(problem.phase_count)]
+        self._steps = [
+            problem.clock.steps - problem.phase(n).first for n in range(problem.phase_count)
+        ]
         t, is_resumed = problem.clock.time(position.index), position.index > phase.first
         while self._notes:
             self._log.say(self._notes.pop(0))
@@ -32,5 +36,7 @@ class Progress(Callback):
         left = self._problem.clock.steps - index + sum(self._steps[position.stage + 1 :])
         words = [phase.name, f"t = {t:.6g}", "spinning up" * (index < 0)]
         if self._history and index in phase.reports:
-            words += [f"{name.replace('_', ' ')} {x:.1e}" for name, x in self._history.headline().items()]
+            words += [
+                f"{name.replace('_', ' ')} {x:.1e}" for name, x in self._history.headline().items()
+            ]
         self._log.progress(1 - left / sum(self._steps), ", ".join(filter(None, words)))

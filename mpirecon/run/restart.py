@@ -3,8 +3,8 @@
 import math
 
 from mpirecon.errors import BadInput, Damaged, Failure
-from mpirecon.run.checkpoints import Checkpoints, RunState
 from mpirecon.io.outputs.position import Position
+from mpirecon.run.checkpoints import Checkpoints, RunState
 
 
 class Restart:
@@ -51,7 +51,9 @@ class Restart:
             header = self._checkpoints.headers[path]
             position = header.position.model_copy(deep=True)
             # The start of a stage that had not been asked for was a guess.
-            is_misplaced = header.kind == "start" and position.index != self._problem.phase(stage).first
+            is_misplaced = (
+                header.kind == "start" and position.index != self._problem.phase(stage).first
+            )
             if position.index > furthest or is_misplaced:
                 continue
             if self._problem.is_branched(stage):
@@ -69,9 +71,7 @@ class Restart:
 
     def _fall_back_from(self, stage: int) -> None:
         if stage in self._redone:
-            raise Failure(
-                f"{' '.join(self.notes)} It has only just been written: check the disk."
-            )
+            raise Failure(f"{' '.join(self.notes)} It has only just been written: check the disk.")
         self._redone.add(stage)
         self.notes.append(
             f"Stage {stage - 1} runs again, to give stage {stage} its start and tape."

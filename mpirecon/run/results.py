@@ -46,7 +46,9 @@ class ResultWriter:
         attributes: dict[str, object] = {"content": content}
         if self._modes:
             observed, attributes["modes"] = self._observed(state, self._modes), self._modes.radius
-            coarse = {f"observed_{AXES[a]}": grid.box.points(a, n) for a, n in enumerate(observed.shape)}
+            coarse = {
+                f"observed_{AXES[a]}": grid.box.points(a, n) for a, n in enumerate(observed.shape)
+            }
             series["observed"] = Variable((*coarse,), observed)
 
         def create() -> None:

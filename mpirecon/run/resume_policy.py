@@ -81,7 +81,9 @@ def _decide(problem: Problem, folder: Folder, checkpoints: Checkpoints) -> Decis
     return Decision(Action.RESUME)
 
 
-def _conflict_with_results(problem: Problem, folder: Folder, checkpoints: Checkpoints) -> str | None:
+def _conflict_with_results(
+    problem: Problem, folder: Folder, checkpoints: Checkpoints
+) -> str | None:
     stored = folder.stored_case()
     if stored is None or not folder.results():
         return None
@@ -101,7 +103,10 @@ def _conflict_with_results(problem: Problem, folder: Folder, checkpoints: Checkp
 def _conflict_with_checkpoint(problem: Problem, path: Path, header: Header) -> str | None:
     if header.command != problem.command:
         return f"{path} is a checkpoint of `mpirecon {header.command}`"
-    keys, stages = _conflicts(header.case, problem) - _PLACE_OF_DATA, problem.case.method.stage_count_key
+    keys, stages = (
+        _conflicts(header.case, problem) - _PLACE_OF_DATA,
+        problem.case.method.stage_count_key,
+    )
     if header.kind == "start" or header.position.index < problem.clock.steps:
         keys -= {"time.end"}
     # Fewer stages will do if the last is yet to begin, since it alone reports up to the end.

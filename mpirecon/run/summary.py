@@ -63,7 +63,9 @@ def conclude_diverged(driver: Driver, why: str) -> None:
     _summarise("diverged", driver, {}, [*notices.grid_warnings, *notices.warnings, why])
 
 
-def _summarise(status: str, driver: Driver, extra: Mapping[str, object], warnings: list[str]) -> None:
+def _summarise(
+    status: str, driver: Driver, extra: Mapping[str, object], warnings: list[str]
+) -> None:
     problem, grid = driver.problem, driver.problem.grid
     summary = {
         "format_version": FORMAT_VERSION,
@@ -74,7 +76,11 @@ def _summarise(status: str, driver: Driver, extra: Mapping[str, object], warning
         "process_grid": grid.cuts,
         "seconds_per_step": driver.stepping_seconds / max(1, driver.timed_steps),
         **extra,
-        **{key: value for each in driver.callbacks for key, value in each.summary(driver.time).items()},
+        **{
+            key: value
+            for each in driver.callbacks
+            for key, value in each.summary(driver.time).items()
+        },
         **problem.notices.summary,
         "warnings": warnings,
     }

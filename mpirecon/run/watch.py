@@ -43,7 +43,9 @@ class Watch(Callback):
             )
         if needed > position.parts():
             position.splits[position.index] = parts = math.ceil(needed)
-            self._log.say(f"The flow has sped up: from t = {t:g}, each step is taken in {parts} parts.")
+            self._log.say(
+                f"The flow has sped up: from t = {t:g}, each step is taken in {parts} parts."
+            )
 
 
 def check_bounded(problem: Problem, t: float) -> None:
@@ -54,4 +56,6 @@ def check_bounded(problem: Problem, t: float) -> None:
             advice += "." if problem.is_step_chosen else ", or remove it to have one chosen."
             if component.blow_up_advice:
                 advice = f"{component.blow_up_advice} If that does not help: {advice}"
-            raise BlowUp(f"The {component.name} blew up by t = {t:g}. {problem.step_warning or advice}")
+            raise BlowUp(
+                f"The {component.name} blew up by t = {t:g}. {problem.step_warning or advice}"
+            )

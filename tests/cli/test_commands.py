@@ -12,7 +12,8 @@ from helpers import LAUNCH, command_on_ranks, mpirun, run, slow, summary
 
 import mpirecon
 from mpirecon import cli, examples
-from mpirecon.config.schema import METHOD_KEYS, TAIL_KEYS
+from mpirecon.estimators.registry import ESTIMATORS
+from mpirecon.forces.tails.registry import TAILS
 
 TWINS = [name for name in examples.paths() if name not in ("dedalus", "harbour")]
 WITH_GAINS = ["plumes", "plumes-3d", "sieve", "stationary", "turbulence"]
@@ -25,8 +26,8 @@ def test_example_lists_them_all(capsys):
 
 def test_every_method_and_tail_has_an_example():
     found = [mpirecon.load_case(name) for name in TWINS]
-    assert {case["method"]["name"] for case in found} == set(METHOD_KEYS)
-    assert {case["tail"]["kind"] for case in found} == set(TAIL_KEYS) - {"none"}
+    assert {case["method"]["name"] for case in found} == set(ESTIMATORS.parts)
+    assert {case["tail"]["kind"] for case in found} == set(TAILS.parts) - {"none"}
 
 
 @pytest.mark.mpirun

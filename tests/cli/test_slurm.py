@@ -25,9 +25,9 @@ SMALL = ("--nodes=1", "--ntasks=2")
 SLOW_STEPS = """
 import os, sys, time
 if "run" in sys.orig_argv:
-    from mpirecon.run.loop import Loop
-    step = Loop.step
-    Loop.step = lambda loop: (time.sleep(float(os.environ["DELAY"])), step(loop))
+    from mpirecon.run.driver import Driver
+    step = Driver.step
+    Driver.step = lambda driver: (time.sleep(float(os.environ["DELAY"])), step(driver))
 """
 
 

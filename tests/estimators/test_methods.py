@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 from helpers import error, problem_of, read, run, summary, to_physical, to_spectral, warnings
 
-from mpirecon.observing.source import Observation
+from mpirecon.observing.observation import Observation
 
 PATTERNS_OF_FLOW = {
     "kind": "patterns",
@@ -85,12 +85,13 @@ def test_nudging_for_navier_stokes_is_the_papers_equation(merged):
     """Against the velocity form, in plain NumPy."""
     case = cases.navier_stokes(tail={}, method={"rates": [2.0, 3.0], "merged": merged})
     with problem_of(case) as problem:
-        equation, modes, shape = problem.equation, problem.modes, problem.equation.grid.shape
+        equation, modes, shape = problem.equation, problem.basis, problem.equation.grid.shape
         noise = np.random.default_rng(0).standard_normal((3, 2, *shape))
         fields = [to_spectral(equation, *velocity) for velocity in noise]
         psi, y, l = fields[0], modes.gather(fields[1]), modes.gather(fields[2])
         out = [equation.grid.spectral(), modes.zeros()]
-        problem.method.rates(0.0, Observation(y, None), [psi, l], out)
+        problem.estimator.observe = lambda t: Observation(y, None)
+        problem.estimator.rates(0.0, [psi, l], out)
         v, u, force, ours = (
             np.fft.fft2(to_physical(equation, field, equation.state_outputs["velocity"]))
             for field in (*fields, out[0] + equation.linear * psi)

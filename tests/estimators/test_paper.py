@@ -1,20 +1,17 @@
 """The paper's own claims, and what `check` says of them."""
 
 import math
-from pathlib import Path
 
 import cases
 import numpy as np
 import pytest
-from helpers import command_on_ranks, problem_of, run
+from helpers import command_on_ranks, driver_of, problem_of, run
 from hypothesis import given
 from hypothesis import strategies as st
 
 import mpirecon
 from mpirecon import cli
-from mpirecon.forces.tails.lipschitz import lipschitz, norm_weights, slope
-from mpirecon.run.folder import Folder
-from mpirecon.run.reconstruction import Reconstruction
+from mpirecon.forces.tails.lipschitz import lipschitz, slope
 
 LINEAR = {
     "patterns": cases.transport()["tail"],
@@ -25,9 +22,9 @@ LINEAR = {
 
 def constants(case):
     with problem_of(case) as problem:
-        near = problem.modes.gather(problem.source.force.at(0.0))
+        near = problem.basis.gather(problem.truth.force.at(0.0))
         return np.array(
-            [lipschitz(problem.method.tail, problem.equation, a, near) for a in (-1, 0)]
+            [lipschitz(problem.estimator.tail, problem.equation, a, near) for a in (-1, 0)]
         )
 
 
@@ -62,13 +59,13 @@ def test_a_lifted_tail_is_the_same_map_beyond_n(tail):
         case = cases.transport(observations={"modes": modes}, truth=truth, tail=tail | {"rank": 3})
         with problem_of(case) as problem:
             l = (
-                problem.modes.gather(problem.source.force.at(0.0))
-                + 1e-4 * problem.modes.trial_vector()
+                problem.basis.gather(problem.truth.force.at(0.0))
+                + 1e-4 * problem.basis.trial_vector()
             )
             forces.append(problem.equation.grid.spectral())
-            problem.method.tail.complete(l, forces[-1])
-            assert problem.modes.gather(forces[-1]) == pytest.approx(l, abs=1e-16)
-            is_beyond = problem.modes.unobserved(problem.equation.force_weights) > 0
+            problem.estimator.tail.complete(l, forces[-1])
+            assert problem.basis.gather(forces[-1]) == pytest.approx(l, abs=1e-16)
+            is_beyond = problem.basis.unobserved(problem.equation.force_weights) > 0
     assert np.abs(forces[0][is_beyond]).max() > 1e-5
     assert forces[1][is_beyond] == pytest.approx(forces[0][is_beyond], abs=1e-14)
 
@@ -83,8 +80,8 @@ def test_exact_constants_are_the_norms_of_the_maps(case, kind, alpha):
         in_3d = {"patterns": case()["tail"], "legendre": {"kind": "legendre", "degree": 1}}
         tail = in_3d.get(kind, tail)
     with problem_of(case(truth={"random": {"band": [1, 2]}}, tail=tail | {"rank": 3})) as problem:
-        tail, weights = problem.method.tail, norm_weights(problem.equation, alpha)
-        assert tail.lipschitz(weights) == pytest.approx(slope(tail, weights, problem.modes.zeros()))
+        tail, weights = problem.estimator.tail, problem.equation.sobolev_weights(alpha)
+        assert tail.lipschitz(weights) == pytest.approx(slope(tail, weights, problem.basis.zeros()))
 
 
 def test_the_constant_of_one_pattern_by_hand():
@@ -102,7 +99,7 @@ def test_the_legendre_bound(count):
     for modes in (count**2, count // 2):
         case = cases.transport(model=model, velocity={"formula": [0, 0]}, truth={"force": "0"})
         with problem_of(case | {"observations": {"modes": modes}, "tail": tail}) as problem:
-            least.append(problem.method.tail.singular_values[0])
+            least.append(problem.estimator.tail.singular_values[0])
     assert 1 > least[0] ** 2 >= 1 - 8 / math.pi * math.asin(1 / math.pi)
     assert least[1] < least[0]
 
@@ -129,15 +126,15 @@ def test_the_sieve_contracts_as_fast_as_its_theorem_says():
     assert f"at most {factor:.3g}" in survey["conditions"][0]["remark"]
 
     with problem_of(case) as problem:
-        experiment, clock = Reconstruction(problem, Folder(Path("unused"))), problem.clock
+        driver, clock = driver_of(problem), problem.clock
         grid, worst = problem.equation.grid, np.zeros(5)
-        weights = norm_weights(problem.equation, 0)
+        weights = problem.equation.sobolev_weights(0)
         for index in range(clock.steps):
-            experiment.arrive(index)
-            for j, psi in enumerate(problem.method.fields.values()):
-                if index >= problem.starts[j + 1]:
-                    worst[j] = max(worst[j], grid.norm(psi - problem.source.state, weights))
-            experiment.advance(index, clock.time(index), clock.step, clock.time(index + 1))
+            driver.arrive()
+            for j, psi in enumerate(problem.estimator.fields.values()):
+                if index >= problem.estimator.starts[j + 1]:
+                    worst[j] = max(worst[j], grid.norm(psi - problem.truth.state, weights))
+            driver.step()
     assert worst.min() > 0
     assert np.all(worst[1:] <= factor * worst[:-1])
 

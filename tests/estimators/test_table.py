@@ -5,7 +5,9 @@ import itertools
 import pytest
 from helpers import command_line, command_on_ranks, summary, warnings
 
-from mpirecon.config.schema import METHOD_KEYS, TAIL_KEYS
+from mpirecon.estimators.registry import ESTIMATORS
+from mpirecon.forces.tails.registry import TAILS
+from mpirecon.parts.registry import OBSERVED_MODES
 
 EQUATIONS = {
     "transport": {
@@ -86,5 +88,7 @@ def test_the_force_is_recovered(name):
 
 
 def test_the_table_is_complete():
-    assert {case["method"]["name"] for case in TABLE.values()} == set(METHOD_KEYS)
-    assert set(tails(2)) == set(TAIL_KEYS)
+    assert {case["method"]["name"] for case in TABLE.values()} == {
+        name for name, part in ESTIMATORS.parts.items() if OBSERVED_MODES in part.needs
+    }
+    assert set(tails(2)) == set(TAILS.parts)

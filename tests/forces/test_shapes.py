@@ -149,8 +149,8 @@ def test_sources_of_either_sign_are_found_with_no_first_guess(seed, count):
     tail = {"kind": "point-sources", "count": count, "width": 0.2}
     case = cases.transport(truth=truth | {"amplitudes": strengths.tolist()}, tail=tail)
     with problem_of(case) as problem:
-        true, found = problem.source.force.at(0.0), problem.equation.grid.spectral()
-        fit = problem.method.tail.explain(problem.modes.gather(true), found, is_final=True)
+        true, found = problem.truth.force.at(0.0), problem.equation.grid.spectral()
+        fit = problem.estimator.tail.explain(problem.basis.gather(true), found, is_final=True)
     assert error(found, true) < 1e-9
     assert np.sort(fit.amplitudes) == pytest.approx(np.sort(strengths))
     assert np.sort(fit.centers, axis=0) == pytest.approx(np.sort(places, axis=0))

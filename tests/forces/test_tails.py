@@ -13,7 +13,7 @@ from mpirecon.numerics.transform import ONE
 
 def completed(problem, l):
     force = problem.equation.grid.spectral()
-    problem.method.tail.add_force(l, force)
+    problem.estimator.tail.add_force(l, force)
     return force
 
 
@@ -33,7 +33,7 @@ def test_the_power_law_follows_its_definition(sides):
         tail={"kind": "power-law", "rank": 3, "exponent": 1.7},
     )
     with problem_of(case) as problem:
-        modes, grid = problem.modes, problem.equation.grid
+        modes, grid = problem.basis, problem.equation.grid
         l = np.random.default_rng(0).standard_normal(2 * modes.count).view(complex)
         force = completed(problem, l)
 
@@ -57,7 +57,7 @@ def test_a_gaussian_is_periodic_with_peak_one():
         model=model, velocity={"formula": [0, 0]}, truth={"amplitudes": [1]}, tail=tail
     )
     with problem_of(case) as problem:
-        (force,) = to_physical(problem.equation, problem.source.force.at(0.0), [ONE])
+        (force,) = to_physical(problem.equation, problem.truth.force.at(0.0), [ONE])
         x, y = problem.equation.grid.coordinates
     images = itertools.product((-3, 0), (0, 2))
     expected = sum(np.exp(-((x - 2.9 - a) ** 2 + (y - 0.4 - b) ** 2) / 0.02) for a, b in images)
@@ -76,9 +76,9 @@ def test_patterns_recover_any_mixture_from_its_observed_part(amplitudes):
     case = cases.transport()
     case["truth"]["amplitudes"] = amplitudes
     with problem_of(case) as problem:
-        force = problem.source.force.at(0.0)
-        l = problem.modes.gather(force)
-        assert problem.method.tail.explain(
+        force = problem.truth.force.at(0.0)
+        l = problem.basis.gather(force)
+        assert problem.estimator.tail.explain(
             l, problem.equation.grid.spectral()
         ).amplitudes == pytest.approx(amplitudes, abs=1e-12)
         assert completed(problem, l) == pytest.approx(force, abs=1e-14)
@@ -88,7 +88,7 @@ def test_patterns_fit_by_least_squares_and_leave_the_observed_part_alone():
     tail = {"kind": "patterns", "patterns": [{"formula": "1 + cos(x) + sin(y) + cos(8*x)"}]}
     with problem_of(cases.transport(truth={"force": "0"}, tail=tail)) as problem:
         x, _ = problem.equation.grid.coordinates
-        l = problem.modes.gather(to_spectral(problem.equation, np.cos(x)))
+        l = problem.basis.gather(to_spectral(problem.equation, np.cos(x)))
         (force,) = to_physical(problem.equation, completed(problem, l), [ONE])
     # a = <Pp, l> / <Pp, Pp> = (1/2) / 2
     assert np.abs(force - np.cos(x) - np.cos(8 * x) / 4).max() < 1e-14

@@ -6,15 +6,12 @@ from unittest.mock import patch
 
 import cases
 import pytest
-from helpers import on_ranks, problem_of, run, stop_after
+from helpers import driver_of, on_ranks, problem_of, run, stop_after
 
 from mpirecon import examples
 from mpirecon.config.memory import array_bytes
 from mpirecon.numerics.formulas.sampler import Sampler
 from mpirecon.numerics.grid import Grid
-from mpirecon.numerics.stepping import advance
-from mpirecon.run.folder import Folder
-from mpirecon.run.reconstruction import Reconstruction
 
 VARYING = {"force": ["sin(3*y + t)*cos(x)", "exp(cos(x + y - t))"]}
 LARGE = {
@@ -41,23 +38,23 @@ def peak_bytes(work):
 
 
 @pytest.mark.parametrize("name", LARGE)
-def test_a_step_allocates_no_field(name, tmp_path):
+def test_a_step_allocates_no_field(name):
     with problem_of(large_case(name)) as problem:
-        experiment = Reconstruction(problem, Folder(tmp_path))
+        driver = driver_of(problem)
 
-        def step(index):
-            experiment.arrive(index)
-            advance(experiment.prognostics, experiment.rates, index / 1e3, 1e-3, (index + 1) / 1e3)
+        def step():
+            driver.arrive()
+            driver.step()
 
-        step(0)
-        assert peak_bytes(lambda: (step(1), step(2))) < problem.source.state.nbytes / 8
+        step()
+        assert peak_bytes(lambda: (step(), step())) < problem.truth.state.nbytes / 8
 
 
 @pytest.mark.parametrize("name", LARGE)
 def test_the_memory_estimate_covers_a_run_and_is_not_far_above(name):
     with problem_of(large_case(name)) as problem:
         grid = problem.equation.grid
-        estimate = array_bytes(problem.case, grid.box, grid.cuts)
+        estimate = array_bytes(problem.case, grid.cuts)
     assert 0.7 < peak_bytes(lambda: run(large_case(name))) / estimate <= 1
 
 

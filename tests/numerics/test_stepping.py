@@ -101,7 +101,7 @@ def test_hermitian_symmetry_holds_through_a_long_unstable_run():
     model = {"equation": "navier-stokes", "grid": [32, 32], "viscosity": 1 / 40}
     truth = {"initial": "-10*cos(4*y) + cos(x) + sin(2*x + y)", "force": ["sin(4*y)", "0"]}
     with problem_of(cases.navier_stokes(model=model, truth=truth)) as problem:
-        twin = problem.source
+        twin = problem.truth
         for _ in range(10_000):
             advance(twin.prognostics, twin.rates, 0.0, 0.02, 0.02)
     line = twin.state[0, 1:]

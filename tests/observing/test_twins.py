@@ -135,8 +135,8 @@ def test_the_truth_of_a_stationary_twin_is_steady(decay, source):
     case = cases.transport(velocity=STEADY, method={"name": "stationary-sieve"})
     case["model"]["decay"], case["truth"] = decay, {"initial": "2 + cos(x)", "force": source}
     with problem_of(case) as problem:
-        truth, rate = problem.source, problem.equation.grid.spectral()
-        truth.prepare()
+        truth, rate = problem.truth, problem.equation.grid.spectral()
+        truth.settle()
         truth.rates(0.0, [truth.state], [rate])
         assert np.abs(rate + problem.equation.linear * truth.state).max() < 1e-14
         assert truth.state[0, 0] == pytest.approx(10 if decay else 2)

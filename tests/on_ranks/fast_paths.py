@@ -9,15 +9,12 @@ from mpi4py import MPI
 
 sys.path.insert(0, str(Path(__file__).parents[1]))
 import cases
+from helpers import driver_of, problem_of
 
-from mpirecon.config.build import build
 from mpirecon.config.cost import cost_of_a_step
-from mpirecon.config.load import validate
 from mpirecon.models import coarse
 from mpirecon.numerics import decomposition
 from mpirecon.numerics.exchange import Exchange
-from mpirecon.run.folder import Folder
-from mpirecon.run.reconstruction import Reconstruction
 
 COMM = MPI.COMM_WORLD
 FLOW = {"flow": {"viscosity": 0.05, "initial": "cos(x + 2*y) + sin(7*x - y)", "force": [1, 0]}}
@@ -41,14 +38,14 @@ def stepped(case, grid):
         return [near, far]
 
     table = case | {"model": case["model"] | {"grid": grid}}
-    with build(COMM, validate(table)) as problem, patch.object(Exchange, "_sides", counting):
-        experiment, clock = Reconstruction(problem, Folder(Path())), problem.clock
-        for index in range(5):
-            experiment.arrive(index)
+    with problem_of(table, COMM) as problem, patch.object(Exchange, "_sides", counting):
+        driver = driver_of(problem)
+        for _ in range(5):
+            driver.arrive()
             sent.clear()
-            experiment.advance(index, clock.time(index), clock.step, clock.time(index + 1))
-        grid, method = problem.modes.grid, problem.method
-        model = cost_of_a_step(problem.case, grid.box, grid.cuts).bytes_sent
+            driver.step()
+        grid, method = problem.grid, problem.estimator
+        model = cost_of_a_step(problem.case, grid.cuts).bytes_sent
         is_coarse = getattr(method, "_coarse", None) is not None
         return method.psi.copy(), is_coarse, COMM.allreduce(sum(sent)) / COMM.size, model
 

@@ -10,37 +10,37 @@ import numpy as np
 from mpi4py import MPI
 
 from mpirecon import cli
-from mpirecon.run.loop import Loop
+from mpirecon.run.driver import Driver
 
 
-def exception(loop):
+def exception(driver):
     raise ZeroDivisionError("planted")
 
 
-def full_disk(loop):
+def full_disk(driver):
     def refuse(dataset, where, values):
         raise OSError(errno.ENOSPC, "No space left on device")
 
     h5py.Dataset.__setitem__ = refuse
 
 
-def nan(loop):
-    *_, field = loop._experiment.fields.values()
+def nan(driver):
+    *_, field = driver.problem.components[-1].fields.values()
     field[-1, -1] = np.nan
 
 
 EVENTS = {"exception": exception, "full disk": full_disk, "NaN": nan}
 event, steps, *arguments = sys.argv[1:]
-happen = EVENTS.get(event, lambda loop: signal.raise_signal(signal.Signals[event]))
-step, count = Loop.step, itertools.count(1)
+happen = EVENTS.get(event, lambda driver: signal.raise_signal(signal.Signals[event]))
+step, count = Driver.step, itertools.count(1)
 
 
-def step_and_wait_for_it(loop):
-    step(loop)
+def step_and_wait_for_it(driver):
+    step(driver)
     if next(count) == int(steps):
-        happen(loop)
+        happen(driver)
 
 
 if MPI.COMM_WORLD.rank == MPI.COMM_WORLD.size - 1:
-    Loop.step = step_and_wait_for_it
+    Driver.step = step_and_wait_for_it
 sys.exit(cli.main(arguments))

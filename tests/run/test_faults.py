@@ -105,7 +105,7 @@ def test_with_no_sound_checkpoint_nothing_is_touched(capsys):
 def test_no_flipped_bit_is_read_as_data():
     chance = np.random.default_rng(0)
     with problem_of(cases.transport()) as problem:
-        grid, path, state = problem.modes.grid, Path("checkpoint.h5"), problem.source.state
+        grid, path, state = problem.grid, Path("checkpoint.h5"), problem.truth.state
         write_checkpoint(path, grid, {"step": 7}, {"psi": state}, {"history/time": [0.0, 0.5]})
         sound, noticed = path.read_bytes(), 0
         for offset in chance.choice(len(sound), 400, replace=False):

@@ -21,7 +21,7 @@ from hypothesis import strategies as st
 from mpirecon import cli
 from mpirecon.durations import seconds_in
 from mpirecon.run import checkpoints, lock, slurm, stops
-from mpirecon.run.loop import Loop
+from mpirecon.run.driver import Driver
 from mpirecon.signals import noted_signals
 
 ENDLESS = cases.transport(time={"end": 1e6, "step": 0.05})
@@ -122,7 +122,7 @@ def test_a_stop_leaves_time_for_a_step_and_a_checkpoint(monkeypatch):
 
     monkeypatch.setattr(stops.time, "monotonic", lambda: now[0])
     monkeypatch.setattr(stops, "_process_start", lambda: 0.0)
-    monkeypatch.setattr(Loop, "step", taking(100, Loop.step))
+    monkeypatch.setattr(Driver, "step", taking(100, Driver.step))
     monkeypatch.setattr(checkpoints, "write_checkpoint", taking(300, checkpoints.write_checkpoint))
     assert cli.main([*command_line(ENDLESS), "--wall-time=2:00:00"]) == 99
     assert 5700 < now[0] < 7200 - 60
@@ -200,13 +200,13 @@ def test_a_kernel_lock_says_nothing_of_another_node(capsys):
 
 
 def test_a_run_that_was_taken_for_dead_writes_no_more(monkeypatch, capsys):
-    step = Loop.step
+    step = Driver.step
 
-    def step_and_lose_the_lock(loop):
+    def step_and_lose_the_lock(driver):
         Path("out/run.lock").write_text("another")
-        step(loop)
+        step(driver)
 
-    monkeypatch.setattr(Loop, "step", step_and_lose_the_lock)
+    monkeypatch.setattr(Driver, "step", step_and_lose_the_lock)
     assert cli.main(command_line(cases.transport())) == 1
     assert "has taken over" in capsys.readouterr().err
     assert not list(Path("out").rglob("*.h5"))

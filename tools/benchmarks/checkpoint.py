@@ -13,8 +13,8 @@ from statistics import median
 from mpi4py import MPI
 
 from mpirecon import cli
-from mpirecon.run.course import Course
-from mpirecon.run.loop import Loop
+from mpirecon.run.checkpointing import Checkpointer
+from mpirecon.run.driver import Driver
 
 COMM = MPI.COMM_WORLD
 STEP, STEPS = 0.002, 8
@@ -68,7 +68,7 @@ def main() -> None:
     parser.add_argument("--size", type=int, default=256)
     parser.add_argument("--folder", default=".", help="on the file system to try")
     options = parser.parse_args()
-    steps, saves = timed(Loop, "step"), timed(Course, "_save")
+    steps, saves = timed(Driver, "step"), timed(Checkpointer, "_save")
     is_root = COMM.rank == 0
     with tempfile.TemporaryDirectory(dir=options.folder) if is_root else nullcontext() as scratch:
         for writer in ("parallel", "rank0"):

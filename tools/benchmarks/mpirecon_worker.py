@@ -9,28 +9,28 @@ import numpy as np
 from worker import COMM, timed, turns
 
 from mpirecon import cli
-from mpirecon.run.loop import Loop
+from mpirecon.run.driver import Driver
 
-step, waiting = Loop.step, []
+step, waiting = Driver.step, []
 
 
 def state_of(problem):
     grid = problem.equation.grid
     (field,), whole = grid.physical(), np.zeros(grid.shape)
-    problem.equation.transform.to_physical(problem.source.state, field)
+    problem.equation.transform.to_physical(problem.truth.state, field)
     whole[grid.physical_slices] = field
     return COMM.reduce(whole)
 
 
-def step_in_turn(loop):
+def step_in_turn(driver):
     # A pass of the Sieve has its full cost only once it records, from the next pass's start.
-    if loop.position.stage < int(sys.argv[1]) or loop.position.index < 2 * int(sys.argv[1]):
-        return step(loop)
+    if driver.position.stage < int(sys.argv[1]) or driver.position.index < 2 * int(sys.argv[1]):
+        return step(driver)
     if not waiting:
-        waiting.append(turns(lambda: state_of(loop._problem)))
+        waiting.append(turns(lambda: state_of(driver.problem)))
         next(waiting[0])
-    waiting[0].send(timed(step, loop))
+    waiting[0].send(timed(step, driver))
 
 
-Loop.step = step_in_turn
+Driver.step = step_in_turn
 sys.exit(cli.main(sys.argv[2:]))

@@ -8,8 +8,8 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import NamedTuple
 
-from mpirecon.config.load import load_case
 from mpirecon.config.case import Case
+from mpirecon.config.load import load_case
 from mpirecon.errors import BadInput
 
 MOST_COMBINATIONS = 10_000

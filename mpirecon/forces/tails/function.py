@@ -2,29 +2,27 @@
 
 import importlib
 import importlib.util
+import os
 import sys
 import traceback
 from collections.abc import Callable
 from pathlib import Path
+from typing import TYPE_CHECKING, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
+from pydantic import Field
 
 from mpirecon.errors import BadInput
-from mpirecon.forces.tails.tail import Tail, TailFit
+from mpirecon.forces.tails.tail import RankedTailConfig, Tail, TailFit
 from mpirecon.models.equation import Equation
 from mpirecon.numerics.jit import Complex, Real
 from mpirecon.numerics.low_modes import LowModes, is_within
 from mpirecon.parallel import agreed
-import os
 from mpirecon.parts.attachments import attached, is_token
-from typing import TYPE_CHECKING, Annotated, Self
-from pydantic import Field
-from mpirecon.forces.tails.tail import RankedTailConfig
-from mpirecon.models.equation import Equation
 from mpirecon.parts.section import Folders, Footprint
 from mpirecon.parts.setup import Setup
-from mpirecon.parts.values import WHOLE, NonNegative, Positive, Text
+from mpirecon.parts.values import Text
 
 if TYPE_CHECKING:
     from mpirecon.config.case import Case

@@ -1,8 +1,6 @@
 """Shapes whose Fourier coefficients are known exactly, so that none is aliased by the grid."""
 
-import itertools
 import math
-from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np

@@ -1,25 +1,22 @@
 """A force made of known shapes with unknown strengths."""
 
 import math
+from abc import abstractmethod
+from typing import TYPE_CHECKING, ClassVar
 
 import numpy as np
+from pydantic import Field
 
 from mpirecon.errors import BadInput
+from mpirecon.forces.pattern import PatternList, shapes_of
 from mpirecon.forces.tails.shapes import Shapes
-from mpirecon.forces.tails.tail import Tail, TailFit
+from mpirecon.forces.tails.tail import RankedTailConfig, Tail, TailFit
+from mpirecon.models.equation import Equation
 from mpirecon.numerics.jit import Complex, Real
 from mpirecon.numerics.low_modes import LowModes
 from mpirecon.parallel import on_root
-from abc import abstractmethod
-from typing import ClassVar
-from mpirecon.forces.pattern import PatternList, shapes_of
-from typing import TYPE_CHECKING, Annotated, Self
-from pydantic import Field
-from mpirecon.forces.tails.tail import RankedTailConfig
-from mpirecon.models.equation import Equation
-from mpirecon.parts.section import Folders, Footprint
+from mpirecon.parts.section import Footprint
 from mpirecon.parts.setup import Setup
-from mpirecon.parts.values import WHOLE, NonNegative, Positive, Text
 
 if TYPE_CHECKING:
     from mpirecon.config.case import Case

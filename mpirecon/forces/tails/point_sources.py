@@ -1,21 +1,19 @@
 """A force made of a few Gaussians of known width, at unknown places."""
 
+from typing import Annotated
+
 import numpy as np
+from pydantic import Field
 
 from mpirecon.errors import BadInput
 from mpirecon.forces.tails.geometry import gaussian_envelope
 from mpirecon.forces.tails.shapes import Products
-from mpirecon.forces.tails.tail import Tail, TailFit
+from mpirecon.forces.tails.tail import RankedTailConfig, Tail, TailFit
 from mpirecon.models.equation import Equation
 from mpirecon.numerics.jit import Complex, Real
 from mpirecon.numerics.low_modes import LowModes
-from typing import TYPE_CHECKING, Annotated, Self
-from pydantic import Field
-from mpirecon.forces.tails.tail import RankedTailConfig
-from mpirecon.models.equation import Equation
-from mpirecon.parts.section import Folders, Footprint
 from mpirecon.parts.setup import Setup
-from mpirecon.parts.values import WHOLE, NonNegative, Positive, Text
+from mpirecon.parts.values import WHOLE, Positive
 
 MOST_SOURCES = 50
 # l moves little from one call to the next, so a few evaluations keep up with it.

@@ -1,19 +1,18 @@
 """A self-similar force: its small scales repeat its large ones, weakened by a power of |k|."""
 
 import math
+from typing import TYPE_CHECKING, Self
 
 import numpy as np
+from pydantic import Field
 
-from mpirecon.forces.tails.tail import Tail, TailFit
+from mpirecon.forces.tails.tail import RankedTailConfig, Tail, TailFit
+from mpirecon.models.equation import Equation
 from mpirecon.numerics.jit import Complex, Complex1, Complex2, Index2, Integer, Real, Real2, kernel
 from mpirecon.numerics.low_modes import LowModes, is_within, magnitude
-from typing import TYPE_CHECKING, Annotated, Self
-from pydantic import Field
-from mpirecon.forces.tails.tail import RankedTailConfig
-from mpirecon.models.equation import Equation
-from mpirecon.parts.section import Folders, Footprint
+from mpirecon.parts.section import Footprint
 from mpirecon.parts.setup import Setup
-from mpirecon.parts.values import WHOLE, NonNegative, Positive, Text
+from mpirecon.parts.values import NonNegative
 
 if TYPE_CHECKING:
     from mpirecon.config.case import Case

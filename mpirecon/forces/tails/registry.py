@@ -1,6 +1,13 @@
 """The tails that tail.kind may name."""
 
-from mpirecon.forces.tails import band_limited, function, legendre, patterns, point_sources, power_law
+from mpirecon.forces.tails import (
+    band_limited,
+    function,
+    legendre,
+    patterns,
+    point_sources,
+    power_law,
+)
 from mpirecon.forces.tails.tail import TailConfig
 from mpirecon.parts.registry import Registry
 

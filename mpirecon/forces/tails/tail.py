@@ -1,16 +1,15 @@
 """What an estimator may ask of a tail."""
 
 import copy
-from typing import NamedTuple, Self
+from abc import abstractmethod
+from typing import TYPE_CHECKING, NamedTuple, Self
 
 import numpy as np
 
-from mpirecon.numerics.jit import Complex, Real
-from mpirecon.numerics.low_modes import LowModes, is_within
-from abc import abstractmethod
-from typing import TYPE_CHECKING
 from mpirecon.errors import BadInput
 from mpirecon.models.equation import Equation
+from mpirecon.numerics.jit import Complex, Real
+from mpirecon.numerics.low_modes import LowModes, is_within
 from mpirecon.parts.registry import Part
 from mpirecon.parts.setup import Setup
 from mpirecon.parts.values import Count
@@ -112,7 +111,9 @@ class RankedTailConfig(TailConfig):
     def check(self, key: str, case: "Case") -> None:
         modes = case.observations.modes
         if self is not case.tail and self.rank is None:
-            raise BadInput(f"The key {key}.rank is missing. Add it: the force is kept up to that |k|.")
+            raise BadInput(
+                f"The key {key}.rank is missing. Add it: the force is kept up to that |k|."
+            )
         if self is case.tail and modes and (self.rank or 0) > modes:
             raise BadInput(
                 f"tail.rank = {self.rank} is above observations.modes = {modes}, so the modes that "

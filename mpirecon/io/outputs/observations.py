@@ -8,14 +8,18 @@ import numpy as np
 
 from mpirecon.io.outputs.files import aside, publish, writing
 from mpirecon.io.outputs.layout import Variable, create_file
-from mpirecon.models.equation import Equation
 from mpirecon.numerics.box import AXES
 from mpirecon.numerics.jit import Complex, Real
 from mpirecon.numerics.low_modes import LowModes
 
 
 def write_observations(
-    path: Path, name: str, factors: Sequence[Complex], modes: LowModes, times: Real, vectors: Iterable[Complex]
+    path: Path,
+    name: str,
+    factors: Sequence[Complex],
+    modes: LowModes,
+    times: Real,
+    vectors: Iterable[Complex],
 ) -> None:
     """Store factors × y, as a field on the coarsest even grid that holds it. For one rank."""
     box, shape = modes.grid.box, modes.coarsest_shape

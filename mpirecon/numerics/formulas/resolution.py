@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from mpirecon.numerics.formulas.arrays import GridValues
-from mpirecon.numerics.formulas.sampler import Component, Sampler
+from mpirecon.numerics.formulas.sampler import Expression, Sampler
 from mpirecon.numerics.transform import ONE, Transform
 
 # Of a cell. Between the grid's points, an aliased wave no longer passes for a resolved one.
@@ -16,7 +16,7 @@ _MOMENTS = (0.0, 0.137, 0.382, 0.707, 0.931)
 
 
 def unresolved_share(
-    components: Sequence[Component], transform: Transform, start: float, end: float
+    components: Sequence[Expression], transform: Transform, start: float, end: float
 ) -> float:
     """The relative rms error of a field's kept modes, at the worst of a few times."""
     grid = transform.grid

@@ -14,7 +14,7 @@ from mpirecon.numerics.jit import Real
 CHUNK_POINTS = 16_384
 
 # What stands for one component of a field.
-Component = Formula | GridValues
+Expression = Formula | GridValues
 
 _Call = tuple[np.ufunc, list[Real], Real]
 
@@ -86,7 +86,7 @@ class Sampler:
 class SampledField:
     """A field given by formulas or arrays. Its `values` have shape (component, x, y[, z])."""
 
-    def __init__(self, formulas: Sequence[Component], grid: Grid, start: float) -> None:
+    def __init__(self, formulas: Sequence[Expression], grid: Grid, start: float) -> None:
         self.values = grid.physical(len(formulas))
         self.is_steady = all(formula.is_steady for formula in formulas)
         self._samplers = []
