@@ -1,6 +1,7 @@
 import os
 import warnings
 
+import clusters
 import launching
 import pytest
 from hypothesis import settings
@@ -31,10 +32,6 @@ def cost(item):
 
 @pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(config, items):
-    for item in items:
-        if "cluster" in item.fixturenames:
-            item.add_marker(pytest.mark.slurm)
-            item.add_marker(pytest.mark.xdist_group("slurm"))
     items.sort(key=cost)
     if config.getoption("--quick"):
         config.hook.pytest_deselected(items=[item for item in items if cost(item)])
@@ -71,3 +68,11 @@ def pytest_configure(config):
 @pytest.fixture(autouse=True)
 def in_scratch_folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
+
+
+@pytest.fixture(scope="session")
+def turns(request, tmp_path_factory):
+    """For the tests under SLURM, which overlap."""
+    turns = clusters.Turns(request.session.items, tmp_path_factory.mktemp)
+    yield turns
+    turns.close()

@@ -7,69 +7,37 @@ import re
 import signal
 import subprocess
 import sys
-import tempfile
-import time
 from pathlib import Path
 
 import cases
-import pytest
 import tomli_w
-from helpers import LAUNCH, TESTS, assert_same, read, run, summary
+from clusters import job_output, overlapping
+from helpers import TESTS, assert_same, read, run, summary
 
 from mpirecon import cli
 
-JOBS, TOOL = TESTS.parent / "jobs", TESTS.parent / "tools/slurm"
+JOBS = TESTS.parent / "jobs"
 ODD = """a 'b' "c" $(touch x) `touch x`; %j \\ é\r\n#SBATCH -x"""
 SMALL = ("--nodes=1", "--ntasks=2")
-# Stands in for a large grid: every step of a job takes so many more seconds.
-SLOW_STEPS = """
+# Stands in for a large grid: one step of a job's first start takes nearly half the time left.
+SLOW_STEP = """
 import os, sys, time
-if "run" in sys.orig_argv:
+if "run" in sys.orig_argv and "SLURM_RESTART_COUNT" not in os.environ:
+    end = time.monotonic() + 54
     from mpirecon.run.loop import Loop
-    step = Loop.step
-    Loop.step = lambda loop: (time.sleep(float(os.environ["DELAY"])), step(loop))
+    def slowed(loop, step=Loop.step):
+        if loop.timed_steps == 24:
+            time.sleep(max(0, end - time.monotonic()) / 2.3)
+        step(loop)
+    Loop.step = slowed
 """
 
 
-@pytest.fixture(scope="module")
-def cluster():
-    with tempfile.TemporaryDirectory(dir="/tmp") as folder:  # a socket's path must be short
-        started = subprocess.run(
-            [TOOL, "start", folder], env=os.environ, capture_output=True, text=True
-        )
-        if started.returncode == 77 and not os.environ.get("REQUIRE_SLURM"):
-            pytest.skip(started.stderr.strip())
-        assert started.returncode == 0, started.stderr
-        path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
-        yield os.environ | LAUNCH | {"SLURM_CONF": f"{folder}/slurm.conf", "PATH": path}
-        subprocess.run([TOOL, "stop", folder], check=True)
-
-
-def call(environment, *command):
-    done = subprocess.run(command, env=environment, capture_output=True, text=True, timeout=60)
-    assert done.returncode == 0, done.stderr
-    return done.stdout
-
-
-def wait_for(condition):
-    deadline = time.monotonic() + 400
-    while not condition():
-        assert time.monotonic() < deadline, job_output()
-        time.sleep(0.2)
-
-
-def drain(cluster):
-    wait_for(lambda: not call(cluster, "squeue", "--noheader"))
-
-
-def job_output():
-    return "".join(path.read_text() for path in sorted(Path().rglob("slurm-*.out")))
-
-
-def slowed(cluster, delay):
+def slow_down(cluster):
     Path("slow").mkdir()
-    Path("slow/sitecustomize.py").write_text(SLOW_STEPS)
-    return cluster | {"PYTHONPATH": str(Path("slow").resolve()), "DELAY": str(delay)}
+    Path("slow/sitecustomize.py").write_text(SLOW_STEP)
+    paths = [str(Path("slow").resolve()), cluster.env.get("PYTHONPATH")]
+    cluster.env["PYTHONPATH"] = os.pathsep.join(filter(None, paths))
 
 
 def saved(case, name="case.toml"):
@@ -77,12 +45,14 @@ def saved(case, name="case.toml"):
     return name
 
 
+@overlapping
 def test_a_job_that_outlasts_its_limit_requeues_itself(cluster):
-    """One minute is SLURM's shortest limit, and these 48 steps take longer."""
+    """One minute is SLURM's shortest limit, and a second step like the slow one would pass it."""
     case = saved(cases.transport(method=cases.passes(3, 0.2)), f"{ODD}.toml")
     options = ["--out", ODD, "--tasks=2", "--time=0:01:00", "--partition=main", "--fresh"]
-    assert "Submitted" in call(slowed(cluster, 1.3), "mpirecon", "submit", case, *options)
-    drain(cluster)
+    slow_down(cluster)
+    assert "Submitted" in cluster.call("mpirecon", "submit", case, *options)
+    yield cluster.is_empty
     assert (summary(ODD)["status"], summary(ODD)["ranks"]) == ("finished", 2), job_output()
     # A job that was stopped between two stages starts the next one, and has none to resume.
     began = re.findall(
@@ -95,72 +65,78 @@ def test_a_job_that_outlasts_its_limit_requeues_itself(cluster):
     assert not list(Path().rglob("x"))
 
 
+@overlapping
 def test_a_chain_of_stages(cluster):
     case = saved(cases.transport())
-    jobs = call(cluster, JOBS / "stages.sh", case, "my out", "0.2", "1", "3", *SMALL).split()
+    jobs = cluster.call(JOBS / "stages.sh", case, "my out", "0.2", "1", "3", *SMALL).split()
     assert len(jobs) == 3
-    drain(cluster)
+    yield cluster.is_empty
     assert_same(
         read("my out/result.h5"), run(case, "method={name='sieve', stages=3, increment=0.2}"), 1e-12
     )
     assert [job_output().count(f"Starting stage {j} ") for j in range(3)] == [1, 1, 1]
 
 
+@overlapping
 def test_a_sweep_as_an_array(cluster):
     case, values = saved(cases.transport()), ["4", "7"]
     arguments = [case, "my sweep", "observations.modes", *values]
-    call(cluster, "sbatch", "--array=1-2", *SMALL, JOBS / "sweep.sbatch", *arguments)
-    drain(cluster)
+    cluster.call("sbatch", "--array=1-2", *SMALL, JOBS / "sweep.sbatch", *arguments)
+    yield cluster.is_empty
     assert job_output().count("The SLURM job ends in") == 2
     for task, value in enumerate(values, start=1):
         expected = run(case, f"observations.modes={value}", out=value)
         assert_same(read(f"my sweep/{task}/result.h5"), expected, 1e-12)
 
 
+@overlapping
 def test_the_sweep_command_as_an_array(cluster):
     words = ["sweep", saved(cases.transport()), "--vary=method.rates=[1, 2],[200, 200],[3, 4]"]
-    call(cluster, "mpirecon", *words, "--out=my sweep", "--submit", "--tasks=2")
-    drain(cluster)
+    cluster.call("mpirecon", *words, "--out=my sweep", "--submit", "--tasks=2")
+    yield cluster.is_empty
     with Path("my sweep/sweep.csv").open() as file:
         rows = list(csv.DictReader(file))
     assert [row["status"] for row in rows] == ["finished", "diverged", "finished"], job_output()
     assert_same(read(f"my sweep/{rows[2]['folder']}/result.h5"), run(cases.transport()), 1e-12)
 
 
+@overlapping
 def test_the_large_run_scaled_down(cluster):
     """Through srun, on 2 x 2 pencils, and stopped once on the way."""
     small = ["model.grid=[16, 16, 16]", "observations.modes=4", "time={end=0.1, step=0.05}"]
     options = [*(f"--set={setting}" for setting in small), "--wall-time=0.001s"]
     resources = ["--nodes=1", "--ntasks-per-node=4"]
-    call(cluster, "sbatch", *resources, JOBS / "large-3d.sbatch", "big", *options)
-    drain(cluster)
+    cluster.call("sbatch", *resources, JOBS / "large-3d.sbatch", "big", *options)
+    yield cluster.is_empty
     assert (summary("big")["status"], summary("big")["process_grid"]) == ("finished", [2, 2])
     assert job_output().count("Stopped (time limit)") == 1
     expected = run("plumes-3d", *small, "model.diffusivity=2e-4")
     assert_same(read("big/result.h5"), expected, 1e-12)
 
 
+@overlapping
 def test_a_killed_rank_is_survived_and_a_stop_file_is_obeyed(cluster):
     case = saved(cases.transport(time={"end": 1e6, "step": 0.05}, output={"checkpoint_every": 1}))
-    call(cluster, "sbatch", *SMALL, JOBS / "requeue.sbatch", case, "out", "--fresh")
-    wait_for(lambda: list(Path("out/checkpoints").glob("*.h5")))
+    cluster.call("sbatch", *SMALL, JOBS / "requeue.sbatch", case, "out", "--fresh")
+    yield lambda: list(Path("out/checkpoints").glob("*.h5"))
     os.kill(json.loads(Path("out/run.lock").read_text())["pid"], signal.SIGKILL)
-    wait_for(lambda: "Resuming from" in job_output())
+    yield lambda: "Resuming from" in job_output()
     Path("out/STOP").touch()
-    drain(cluster)
+    yield cluster.is_empty
     assert summary()["stopped_by"] == "stop file"
     assert job_output().count("Resuming from") == 1
 
 
+@overlapping
 def test_submit_works_under_a_launcher_too(cluster):
-    call(cluster, "mpirun", "-n", "2", "mpirecon", "submit", saved(cases.transport()), "--out=out")
-    drain(cluster)
+    cluster.call("mpirun", "-n", "2", "mpirecon", "submit", saved(cases.transport()), "--out=out")
+    yield cluster.is_empty
     assert (summary()["status"], job_output().count("Finished")) == ("finished", 1)
 
 
+@overlapping
 def test_what_slurm_refuses_is_reported(cluster):
-    command = ["mpirecon", "submit", "plumes", "--partition=none"]
-    done = subprocess.run(command, env=cluster, capture_output=True, text=True)
+    done = cluster.attempt("mpirecon", "submit", "plumes", "--partition=none")
     assert (done.returncode, done.stderr.count("invalid partition")) == (1, 1)
 
 
