@@ -1,6 +1,7 @@
 """How much of a field lies at the edge of the modes that the grid keeps."""
 
 import numpy as np
+from mpi4py import MPI
 
 from mpirecon.numerics.box import cutoff
 from mpirecon.numerics.grid import Grid
@@ -25,7 +26,8 @@ class Edge:
         """Σ k² w |φ|² at the edge over that of all modes: a lost mode counts by how it diffuses."""
         sums = np.zeros(2)
         _add_energies(field, weights, self._across, self._along, sums)
-        inner, edge = self._comm.allreduce(sums)
+        self._comm.Allreduce(MPI.IN_PLACE, sums)
+        inner, edge = sums
         return float(edge / ((inner + edge) or 1))
 
 
