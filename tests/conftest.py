@@ -1,3 +1,4 @@
+import gc
 import os
 import warnings
 
@@ -11,6 +12,7 @@ os.environ["MPIRECON_REPORT"] = "off"  # drawing takes longer than most of these
 for name in [name for name in os.environ if name.startswith(("SLURM_", "SBATCH_"))]:
     del os.environ[name]
 pytest.register_assert_rewrite("helpers")
+gc.set_threshold(100_000)  # as the command does
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=30, database=None)
 settings.load_profile("seeded")
@@ -43,6 +45,10 @@ def pytest_collection_modifyitems(config, items):
         for item in items:
             if item.get_closest_marker("slow"):
                 item.add_marker(pytest.mark.skip(reason="slow: add --slow"))
+
+
+def pytest_collection_finish():
+    gc.freeze()  # the modules stay to the end, and need not be searched for cycles
 
 
 @pytest.hookimpl(tryfirst=True)

@@ -11,7 +11,7 @@ import h5py
 import numpy as np
 import pytest
 import tomli_w
-from launching import LAUNCH, TESTS, call_on_ranks, command_on_ranks, mpirun
+from launching import LAUNCH, TESTS, call_on_ranks, command_on_ranks, mpirun  # noqa: F401
 from mpi4py import MPI
 
 from mpirecon import cli
@@ -23,7 +23,6 @@ from mpirecon.io.inputs.fourier import Analysis
 from mpirecon.io.inputs.stored import FileRequest
 from mpirecon.run.loop import Loop
 
-__all__ = ["LAUNCH", "TESTS", "call_on_ranks", "command_on_ranks", "mpirun"]  # passed on to tests
 DATA = TESTS / "data"
 
 

@@ -21,9 +21,9 @@ def shell_of(page):
     return "".join(re.findall(r"```sh\n(.*?)```", page.read_text(), re.DOTALL))
 
 
-def bash(script):
+def bash(script, reports=True):
     path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
-    environment = {k: v for k, v in os.environ.items() if k != "MPIRECON_REPORT"}
+    environment = {k: v for k, v in os.environ.items() if k != "MPIRECON_REPORT" or not reports}
     done = subprocess.run(
         ["bash", "-euc", script],
         env=environment | LAUNCH | {"PATH": path},
@@ -54,7 +54,7 @@ def test_the_commands_of_a_page(page):
     """Those in tools/ have brought about this very test."""
     lines = [line for line in shell_of(ROOT / page).splitlines() if "tools/" not in line]
     script = re.sub(r"mpirecon submit|--submit", r"\g<0> --print", "\n".join(lines))
-    assert "Finished at t" in bash(script)
+    assert "Finished at t" in bash(script, reports=page == "README.md")
 
 
 def test_every_other_command_is_one_that_we_take():

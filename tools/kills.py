@@ -15,6 +15,7 @@ import tempfile
 import time
 from collections import Counter
 from contextlib import suppress
+from functools import partial
 from pathlib import Path
 
 import h5py
@@ -42,8 +43,9 @@ RELATIVE = ("error", "mismatch", "feedback", "unexplained", "force_change")
 
 
 class Run:
-    def __init__(self, name: str, out: Path, ranks: int, *options: str) -> None:
+    def __init__(self, name: str, changes: list[str], out: Path, ranks: int, *options: str) -> None:
         command, case, settings = CASES[name]
+        settings = [*settings, *changes]
         self.out, self.ranks = out, ranks
         self._output = out.parent / "output.txt"
         arguments = [command, case, "--out", out, *(f"--set={s}" for s in settings), *options]
@@ -149,18 +151,20 @@ def largest_difference(unbroken: Path, killed: Path) -> float:
     return float(np.max(differences))
 
 
-def trial(name: str, kills: int, ranks: list[int], seed: int, scratch: Path) -> bool:
-    chance, unbroken, killed = random.Random(seed), scratch / "unbroken", scratch / "killed"
+def trial(name: str, options: argparse.Namespace, scratch: Path) -> bool:
+    chance, kills, ranks = random.Random(options.seed), options.kills, options.ranks
+    unbroken, killed = scratch / "unbroken", scratch / "killed"
+    start = partial(Run, name, options.set)
     # Both go on from one first step, and so have the same FFT plans.
-    Run(name, unbroken, ranks[0], "--wall-time=0.001s").expect(99)
+    start(unbroken, ranks[0], "--wall-time=0.001s").expect(99)
     shutil.copytree(unbroken, killed)
-    Run(name, unbroken, ranks[0]).expect(0)
+    start(unbroken, ranks[0]).expect(0)
 
     targets = sorted(chance.uniform(0, 0.8 * progress(unbroken)) for _ in range(kills))
     moments = Counter(
-        kill_once(Run(name, killed, chance.choice(ranks)), target, chance) for target in targets
+        kill_once(start(killed, chance.choice(ranks)), target, chance) for target in targets
     )
-    Run(name, killed, chance.choice(ranks)).expect(0)
+    start(killed, chance.choice(ranks)).expect(0)
     largest = largest_difference(unbroken, killed)
     counted = ", ".join(f"{count} {moment}" for moment, count in sorted(moments.items()))
     print(f"{name}, ranks {ranks}: killed {counted}. Largest difference {largest:.1e}")
@@ -173,10 +177,11 @@ def main() -> None:
     parser.add_argument("--kills", type=int, default=30)
     parser.add_argument("--ranks", type=int, nargs="+", default=[1, 2, 3], help="drawn from")
     parser.add_argument("--seed", type=int, default=0)
+    parser.add_argument("--set", nargs="+", default=[], help="KEY=VALUE, to change the cases")
     options = parser.parse_args()
     for name in options.cases:
         with tempfile.TemporaryDirectory() as scratch:
-            if not trial(name, options.kills, options.ranks, options.seed, Path(scratch)):
+            if not trial(name, options, Path(scratch)):
                 sys.exit("That is too large.")
 
 

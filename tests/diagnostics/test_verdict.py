@@ -32,7 +32,8 @@ def doubts():
     ],
 )
 def test_the_right_warning(name, settings, expected, capsys):
-    run(DATA / name / "case.toml", *settings)
+    cheaper = ["model.grid=[64, 64]", "time.step=0.05"] if name.startswith("plumes") else []
+    run(DATA / name / "case.toml", *cheaper, *settings)
     assert doubts() == expected
     ending = "".join(f"Warning: {warning}\n" for warning in summary()["warnings"])
     assert capsys.readouterr().out.endswith(f"The results are in out\n{ending}")

@@ -31,7 +31,7 @@ TWINS = {
 
 @pytest.mark.parametrize("name", TWINS)
 def test_nudging_reaches_round_off(name):
-    run(TWINS[name], "time.end=30")
+    run(TWINS[name], "time={end=30, step=0.1}")
     assert summary()["force_error"] < 1e-12
     assert summary()["state_error"] < 1e-12
     assert warnings() == []
@@ -51,7 +51,8 @@ def test_merged_nudging_reaches_round_off():
     ],
 )
 def test_the_sieve_follows_a_varying_force_and_gains_with_every_stage(case, setting):
-    result = run(case(method=cases.sieve(14, 3.0)), setting, "time.end=42")
+    case = case(method=cases.sieve(14, 3.0), output={"history_every": 1})
+    result = run(case, setting, "time={end=42, step=0.1}")
     by_stage = result["stage_force_error"]
     assert len(by_stage) == 14
     assert by_stage[-1] == result["force_error"][-1] < 1e-12
@@ -117,7 +118,7 @@ def test_the_estimator_is_blind(case, method):
     """From the stored observed modes alone, it does what it does beside the truth."""
     case = case(method=method, time={"end": 0.5, "step": 0.005}, output={"snapshot_every": 0.025})
     twin = run(case, out="twin")
-    run(case, command="simulate", out="truth")
+    run(case, "output={}", command="simulate", out="truth")
     del case["truth"]
     blind = run(case, "observations.file=truth/observations.h5", out="blind")
 

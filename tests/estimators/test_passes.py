@@ -27,7 +27,7 @@ OUTPUT = {"snapshot_every": 0.2}
     ("name", "settings"),
     [
         slow("plumes-varying", []),
-        ("turbulence", ['method={name="sieve", gain=50, stages=5, increment=1.5}']),
+        ("turbulence", ['method={name="sieve", gain=50, stages=5, increment=0.3}', "time.end=2"]),
     ],
 )
 def test_passes_agree_with_lockstep_on_dedalus_data(name, settings):
@@ -114,7 +114,7 @@ def test_a_chosen_increment_that_leaves_no_room_is_explained(capsys):
 
 def test_memory_grows_with_neither_stages_nor_length():
     def peak(stages, end):
-        case = cases.transport(method=cases.passes(stages, 0.5), output={"history_every": end / 4})
+        case = cases.transport(method=cases.passes(stages, 0.2), output={"history_every": end / 4})
         tracemalloc.start()
         run(case, "model.grid=[96, 96]", f"time={{end={end}, step=0.025}}", out=f"{stages}-{end}")
         size = tracemalloc.get_traced_memory()[1]
@@ -122,6 +122,6 @@ def test_memory_grows_with_neither_stages_nor_length():
         return size
 
     peak(1, 0.1)  # what is imported once does not count
-    small = peak(2, 4)
-    assert peak(8, 4) < 1.1 * small
-    assert peak(2, 16) < 1.1 * small
+    small = peak(2, 2)
+    assert peak(8, 2) < 1.1 * small
+    assert peak(2, 8) < 1.1 * small

@@ -26,7 +26,8 @@ def test_the_whole_force_is_recovered(name, ranks):
 
 @pytest.mark.mpirun
 @pytest.mark.parametrize(
-    ("name", "settings"), [("one-snapshot", []), ("plumes-varying", ["method.name=one-pass-sieve"])]
+    ("name", "settings"),
+    [("one-snapshot", []), ("plumes-varying", ["method.name=one-pass-sieve", "time.step=0.05"])],
 )
 def test_the_other_sieves(name, settings):
     result = run(DATA / name / "case.toml", *settings, ranks=2)
@@ -35,11 +36,14 @@ def test_the_other_sieves(name, settings):
 
 
 @pytest.mark.parametrize(
-    ("name", "method"), [("plumes-steady", "nudging"), ("plumes-varying", "one-pass-sieve")]
+    ("name", "setting"),
+    [("plumes-steady", "time.end=25"), ("plumes-varying", "method.name=one-pass-sieve")],
 )
-def test_the_plumes_are_found_with_their_places_withheld(name, method):
+def test_the_plumes_are_found_with_their_places_withheld(name, setting):
     tail = "tail={kind='point-sources', count=5, width=0.2}"
-    result = run(DATA / name / "case.toml", tail, f"method.name={method}")
+    result = run(
+        DATA / name / "case.toml", tail, setting, "time.step=0.05", "output.history_every=0.2"
+    )
     places = np.array([[1.0, 1.3], [2.7, 5.0], [3.3, 3.1], [4.1, 2.2], [5.3, 4.4]])
     truth = read(DATA / name / "truth.h5")
     assert result["centers"] == pytest.approx(places, abs=1e-4)

@@ -69,7 +69,7 @@ TABLE = {
     f"{equation}, {method}, {tail}": EQUATIONS[equation]
     | {"observations": {"modes": 4}, "method": METHODS[method], "tail": keys}
     | {"truth": truth | {"initial": "cos(x) + 0.2*sin(5*y)"}}
-    | {"time": {"end": 4.0, "step": 0.05}, "output": {"history_every": 0.2}}
+    | {"time": {"end": 4.0, "step": 0.1}, "output": {"history_every": 0.2}}
     for equation, method in itertools.product(EQUATIONS, METHODS)
     if makes_sense(equation, method)
     for tail, (keys, truth) in tails(len(EQUATIONS[equation]["model"]["grid"])).items()

@@ -2,7 +2,6 @@ import math
 
 import numpy as np
 import pytest
-from helpers import on_ranks
 from hypothesis import given
 from hypothesis import strategies as st
 from mpi4py import MPI
@@ -15,12 +14,6 @@ from mpirecon.numerics.low_modes import LowModes, largest_radius, reach
 from mpirecon.numerics.transform import Transform
 
 shapes = st.lists(st.integers(4, 23), min_size=2, max_size=3).map(tuple)
-
-
-@pytest.mark.mpirun
-@pytest.mark.parametrize("ranks", [1, 2, 3, 4])
-def test_transforms_match_numpy_and_the_stock_pfft(ranks):
-    assert "checked 6" in on_ranks(ranks, "transforms.py")
 
 
 @given(shapes)

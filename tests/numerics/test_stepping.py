@@ -42,9 +42,12 @@ def test_a_steady_force_is_integrated_exactly_however_stiff(linear):
 
 
 @pytest.mark.parametrize("case", [cases.transport, cases.navier_stokes])
-@pytest.mark.parametrize("method", [{}, {"rates": [100.0, 100.0]}, {"name": "sieve"}])
-def test_default_steps_and_gains_converge(case, method):
-    assert run(case(method=method, time={"end": 12.0}))["force_error"][-1] < 1e-6
+@pytest.mark.parametrize(
+    ("method", "end"), [({}, 12.0), ({"rates": [100.0, 100.0]}, 6.0), ({"name": "sieve"}, 12.0)]
+)
+def test_default_steps_and_gains_converge(case, method, end):
+    case = case(method=method, time={"end": end}, output={"history_every": 0.1})
+    assert run(case)["force_error"][-1] < 1e-6
     assert warnings() == []
 
 

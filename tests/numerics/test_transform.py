@@ -1,6 +1,11 @@
 """Our transforms against numpy.fft and mpi4py-fft's stock PFFT."""
 
+from contextlib import ExitStack
+from unittest import mock
+
 import numpy as np
+import pytest
+from launching import call_on_ranks
 from mpi4py import MPI
 from mpi4py_fft import PFFT
 
@@ -81,18 +86,26 @@ def check(comm, shape):
     grid.free()
 
 
-def main():
-    # Reversed ranks: nothing may assume COMM_WORLD.
-    comm = MPI.COMM_WORLD.Split(0, -MPI.COMM_WORLD.rank)
-    # Tiny blocks too, so that these small grids have several, and a short last one.
-    for is_tiny in (False, True):
-        if is_tiny:
-            axis_ffts.BLOCK_POINTS, axis_ffts.FEWEST_LINES, transforms.SLAB_POINTS = 100, 3, 1
-            decomposition.NARROWEST_PLANE_GROUP, decomposition.SHORTEST_MESSAGE = 2, 0
-        for shape in SHAPES:
-            check(comm, shape)
-    if comm.rank == 0:
-        print("checked", len(SHAPES))
+def check_all_shapes(comm, has_tiny_blocks):
+    backwards = comm.Split(0, -comm.rank)  # nothing may assume the order of COMM_WORLD
+    with ExitStack() as patches:
+        if has_tiny_blocks:  # so that these small grids have several, and a short last one
+            for patch in (
+                mock.patch.multiple(axis_ffts, BLOCK_POINTS=100, FEWEST_LINES=3),
+                mock.patch.multiple(transforms, SLAB_POINTS=1),
+                mock.patch.multiple(decomposition, NARROWEST_PLANE_GROUP=2, SHORTEST_MESSAGE=0),
+            ):
+                patches.enter_context(patch)
+        return len([check(backwards, shape) for shape in SHAPES])
 
 
-main()
+@pytest.mark.parametrize("has_tiny_blocks", [False, True])
+def test_transforms_match_numpy_and_the_stock_pfft(has_tiny_blocks):
+    assert check_all_shapes(MPI.COMM_SELF, has_tiny_blocks) == 6
+
+
+@pytest.mark.mpirun
+@pytest.mark.parametrize("has_tiny_blocks", [False, True])
+@pytest.mark.parametrize("ranks", [2, 3, 4])
+def test_they_match_on_several_ranks(ranks, has_tiny_blocks):
+    assert call_on_ranks(ranks, check_all_shapes, has_tiny_blocks) == [6] * ranks

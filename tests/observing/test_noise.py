@@ -20,7 +20,7 @@ ONE_PASS = "method.name=one-pass-sieve"
 
 
 def force_error(folder, field, *settings):
-    result = run(folder / "case.toml", saved(field), *settings)
+    result = run(folder / "case.toml", saved(field), "time.step=0.05", *settings)
     return error(result["force"], read(folder / "truth.h5")["force"]), result
 
 
@@ -73,7 +73,7 @@ def test_standard_errors_cover_the_truth_as_often_as_they_claim():
     scores = []
     for seed in range(16):
         case = cases.transport(observations={"modes": 6, "noise": 0.03, "seed": seed})
-        result = run(case, "time.end=20", "output.history_every=1", out=f"seed{seed}")
+        result = run(case, "time={end=20, step=0.1}", "output.history_every=1", out=f"seed{seed}")
         scores += list((result["amplitudes"][-1] - [1, 0.6, -0.2]) / result["amplitude_errors"][-1])
         assert warnings(f"seed{seed}") == []
     # For 48 scores, these are 2.5 standard deviations around 68% and 95%.

@@ -9,7 +9,7 @@ from unittest import mock
 import cases
 import numpy as np
 import pytest
-from helpers import call_on_ranks, command_line, mpirun, read, run, summary
+from helpers import call_on_ranks, command_line, command_on_ranks, mpirun, read, run, summary
 
 from mpirecon import cli
 from mpirecon.io.outputs import writers
@@ -54,16 +54,22 @@ def test_both_writers_write_the_same_file():
 @pytest.mark.parametrize(
     ("setting", "code", "message"),
     [
-        ("model.grid=[30, 7]", 2, "largest count below 4 that works is 3"),
+        ("model.decay=-1", 2, "decay should be greater"),
         ("method.rates=[90, 90]", 3, "blew up"),
     ],
 )
 def test_exit_codes_get_through_mpirun(setting, code, message):
     arguments = command_line(cases.transport(), "observations.modes=2", setting)
-    done = mpirun(4, "-m", "mpirecon", *arguments, timeout=60)
+    done = mpirun(2, "-m", "mpirecon", *arguments, timeout=60)
     assert done.returncode == code
     assert done.stderr.count(message) == 1
     assert "Traceback" not in done.stderr
+
+
+def test_too_many_ranks_are_refused_once():
+    arguments = command_line(cases.transport(), "observations.modes=2", "model.grid=[30, 7]")
+    done = command_on_ranks(4, arguments)
+    assert (done.returncode, done.stderr.count("largest count below 4 that works is 3")) == (2, 1)
 
 
 def test_a_launcher_of_another_mpi_is_noticed():

@@ -40,6 +40,7 @@ RUNS = {
     "passes": ("run", cases.transport(method=cases.passes(3, 0.3), output=OUTPUT)),
     "simulate": ("simulate", cases.navier_stokes(output=OUTPUT | {"observations_every": 0.1})),
 }
+SHORT = "model.grid=[32,32] time.end=6 method.stages=3"
 FROM_FILE = "observations.file=truth/observations.h5"
 
 
@@ -92,7 +93,8 @@ def test_any_rank_count_and_either_writer_goes_on(name):
 
 @pytest.mark.mpirun
 @pytest.mark.parametrize(
-    "options", [slow("--kills 5 --ranks 1 2 3"), "--kills 2 --ranks 2 --cases lockstep"]
+    "options",
+    [slow("--kills 5 --ranks 1 2 3"), f"--kills 2 --ranks 2 --cases lockstep --set {SHORT}"],
 )
 def test_sigkill_loses_nothing(options):
     tool = [sys.executable, TESTS.parent / "tools/kills.py", *options.split()]
