@@ -28,7 +28,7 @@ def weights(times: Real, t: float, degree: int | None = None) -> Real:
 
 
 def fitting_weights(offsets: Real, degree: int) -> Real:
-    """Least-squares weights at 0 of rising offsets, for degrees up to this: (…, degree, 2, sample)."""
+    """Least-squares weights at 0 of rising offsets, for each degree: (…, degree, 2, sample)."""
     count = offsets.shape[-1]
     rows = np.empty((*offsets.shape[:-1], degree + 1, 2, count))
     _fit(np.ascontiguousarray(offsets).reshape(-1, count), rows.reshape(-1, degree + 1, 2 * count))
