@@ -1,6 +1,8 @@
+import gc
 import os
 import warnings
 
+import clusters
 import launching
 import pytest
 from hypothesis import settings
@@ -11,6 +13,7 @@ os.environ["MPIRECON_REPORT"] = "off"  # drawing takes longer than most of these
 for name in [name for name in os.environ if name.startswith(("SLURM_", "SBATCH_"))]:
     del os.environ[name]
 pytest.register_assert_rewrite("helpers")
+gc.set_threshold(100_000)  # as the command does
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=30, database=None)
 settings.load_profile("seeded")
@@ -31,10 +34,6 @@ def cost(item):
 
 @pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(config, items):
-    for item in items:
-        if "cluster" in item.fixturenames:
-            item.add_marker(pytest.mark.slurm)
-            item.add_marker(pytest.mark.xdist_group("slurm"))
     items.sort(key=cost)
     if config.getoption("--quick"):
         config.hook.pytest_deselected(items=[item for item in items if cost(item)])
@@ -43,6 +42,10 @@ def pytest_collection_modifyitems(config, items):
         for item in items:
             if item.get_closest_marker("slow"):
                 item.add_marker(pytest.mark.skip(reason="slow: add --slow"))
+
+
+def pytest_collection_finish():
+    gc.freeze()  # the modules stay to the end, and need not be searched for cycles
 
 
 @pytest.hookimpl(tryfirst=True)
@@ -71,3 +74,11 @@ def pytest_configure(config):
 @pytest.fixture(autouse=True)
 def in_scratch_folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
+
+
+@pytest.fixture(scope="session")
+def turns(request, tmp_path_factory):
+    """For the tests under SLURM, which overlap."""
+    turns = clusters.Turns(request.session.items, tmp_path_factory.mktemp)
+    yield turns
+    turns.close()

@@ -11,7 +11,7 @@ import h5py
 import numpy as np
 import pytest
 import tomli_w
-from launching import LAUNCH, TESTS, call_on_ranks, command_on_ranks, mpirun
+from launching import LAUNCH, TESTS, call_on_ranks, command_on_ranks, mpirun  # noqa: F401
 from mpi4py import MPI
 
 from mpirecon import cli
@@ -26,7 +26,6 @@ from mpirecon.io.outputs.position import Position
 from mpirecon.run.driver import Driver
 from mpirecon.run.history import History
 
-__all__ = ["LAUNCH", "TESTS", "call_on_ranks", "command_on_ranks", "mpirun"]  # passed on to tests
 DATA = TESTS / "data"
 
 
