@@ -2,6 +2,7 @@ import gc
 import os
 import warnings
 
+import clusters
 import launching
 import pytest
 from hypothesis import settings
@@ -33,10 +34,6 @@ def cost(item):
 
 @pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(config, items):
-    for item in items:
-        if "cluster" in item.fixturenames:
-            item.add_marker(pytest.mark.slurm)
-            item.add_marker(pytest.mark.xdist_group("slurm"))
     items.sort(key=cost)
     if config.getoption("--quick"):
         config.hook.pytest_deselected(items=[item for item in items if cost(item)])
@@ -77,3 +74,11 @@ def pytest_configure(config):
 @pytest.fixture(autouse=True)
 def in_scratch_folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
+
+
+@pytest.fixture(scope="session")
+def turns(request, tmp_path_factory):
+    """For the tests under SLURM, which overlap."""
+    turns = clusters.Turns(request.session.items, tmp_path_factory.mktemp)
+    yield turns
+    turns.close()
