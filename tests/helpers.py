@@ -2,10 +2,7 @@
 
 import itertools
 import json
-import os
 import signal
-import subprocess
-import sys
 from contextlib import contextmanager
 from pathlib import Path
 from unittest import mock
@@ -14,54 +11,32 @@ import h5py
 import numpy as np
 import pytest
 import tomli_w
+from launching import LAUNCH, TESTS, call_on_ranks, command_on_ranks, mpirun  # noqa: F401
 from mpi4py import MPI
 
 from mpirecon import cli
 from mpirecon.config.build import build
 from mpirecon.config.load import validate
+from mpirecon.config.plan import BuildRequest, make_plan
 from mpirecon.io.inputs.dates import TimeUnits
 from mpirecon.io.inputs.files import open_series
 from mpirecon.io.inputs.fourier import Analysis
 from mpirecon.io.inputs.stored import FileRequest
-from mpirecon.run.loop import Loop
+from mpirecon.io.outputs.position import Position
+from mpirecon.run.driver import Driver
+from mpirecon.run.history import History
 
-TESTS = Path(__file__).parent
 DATA = TESTS / "data"
-LAUNCH = {
-    "OMPI_ALLOW_RUN_AS_ROOT": "1",
-    "OMPI_ALLOW_RUN_AS_ROOT_CONFIRM": "1",
-    "OMPI_MCA_rmaps_base_oversubscribe": "1",
-    "PRTE_MCA_rmaps_default_mapping_policy": ":oversubscribe",
-    # On one node there is no network to look for, which would take half of each start.
-    "OMPI_MCA_pml": "ob1",
-    # The ranks of tests that run side by side share cores.
-    "OMPI_MCA_mpi_yield_when_idle": "1",
-    "OMPI_MCA_hwloc_base_binding_policy": "none",
-}
-
-
-def mpirun(ranks, *arguments, env=None, timeout=300):
-    """Run Python under a real mpirun. A hang fails the test and leaves no process behind."""
-    command = ["mpirun", "-n", str(ranks), sys.executable, *map(str, arguments)]
-    with subprocess.Popen(
-        command,
-        env=os.environ | LAUNCH | (env or {}),
-        stdin=subprocess.DEVNULL,
-        stdout=subprocess.PIPE,
-        stderr=subprocess.PIPE,
-        text=True,
-    ) as process:
-        try:
-            out, err = process.communicate(timeout=timeout)
-        except subprocess.TimeoutExpired:
-            process.terminate()
-            raise
-    return subprocess.CompletedProcess(command, process.returncode, out, err)
 
 
 def slow(*values):
     """One set of a test's parameters, run only with --slow."""
     return pytest.param(*values, marks=pytest.mark.slow)
+
+
+def on_mpirun(*values):
+    """One set of a test's parameters that needs mpirun, where the others do not."""
+    return pytest.param(*values, marks=pytest.mark.mpirun)
 
 
 def on_ranks(ranks, script, *arguments, timeout=300):
@@ -85,21 +60,21 @@ def run(case, *settings, command="run", out="out", ranks=None):
     if ranks is None:
         assert cli.main(arguments) == 0
     else:
-        done = mpirun(ranks, "-m", "mpirecon", *arguments)
+        done = command_on_ranks(ranks, arguments)
         assert done.returncode == 0, done.stdout + done.stderr
     return read(Path(out, "result.h5" if command == "run" else "truth.h5"))
 
 
 def stop_after(steps, case, *settings, command="run", out="out"):
     """Run in this process, and ask for a stop during the last of so many steps."""
-    step, count = Loop.step, itertools.count(1)
+    step, count = Driver.step, itertools.count(1)
 
-    def counted(loop):
+    def counted(driver):
         if next(count) == steps:
             signal.raise_signal(signal.SIGUSR1)
-        step(loop)
+        step(driver)
 
-    with mock.patch.object(Loop, "step", counted):
+    with mock.patch.object(Driver, "step", counted):
         assert cli.main(command_line(case, *settings, command=command, out=out)) == 99
 
 
@@ -111,13 +86,13 @@ def planted(event, steps, arguments, ranks=2, env=None):
 @contextmanager
 def counting_steps():
     """Yields a list of the (stage, index) of every step that is taken in this process."""
-    step, taken = Loop.step, []
+    step, taken = Driver.step, []
 
-    def counted(loop):
-        taken.append((loop.position.stage, loop.position.index))
-        step(loop)
+    def counted(driver):
+        taken.append((driver.position.stage, driver.position.index))
+        step(driver)
 
-    with mock.patch.object(Loop, "step", counted):
+    with mock.patch.object(Driver, "step", counted):
         yield taken
 
 
@@ -169,9 +144,14 @@ def error(estimate, truth):
 
 
 @contextmanager
-def problem_of(table):
-    with build(MPI.COMM_SELF, validate(table)) as problem:
+def problem_of(table, comm=MPI.COMM_SELF):
+    with build(comm, make_plan(comm, BuildRequest(validate(table)))) as problem:
         yield problem
+
+
+def driver_of(problem):
+    """One that measures the history, and writes nothing."""
+    return Driver(problem, [*problem.components, History(problem, problem.estimator)], Position())
 
 
 def opened(*entries, variables=(), ndim=2, unit="", **keys):

@@ -21,9 +21,9 @@ def shell_of(page):
     return "".join(re.findall(r"```sh\n(.*?)```", page.read_text(), re.DOTALL))
 
 
-def bash(script):
+def bash(script, reports=True):
     path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
-    environment = {k: v for k, v in os.environ.items() if k != "MPIRECON_REPORT"}
+    environment = {k: v for k, v in os.environ.items() if k != "MPIRECON_REPORT" or not reports}
     done = subprocess.run(
         ["bash", "-euc", script],
         env=environment | LAUNCH | {"PATH": path},
@@ -36,6 +36,7 @@ def bash(script):
     return done.stdout
 
 
+@pytest.mark.mpirun
 def test_the_tutorial():
     output = bash(shell_of(ROOT / "docs/tutorial.md"))
     for quoted in re.findall(r"(?m)^> (.*?)(?: …)?$", (ROOT / "docs/tutorial.md").read_text()):
@@ -47,12 +48,13 @@ def test_the_tutorial():
     assert Path("found/report.png").exists()
 
 
+@pytest.mark.mpirun
 @pytest.mark.parametrize("page", ["README.md", "docs/commands.md"])
 def test_the_commands_of_a_page(page):
     """Those in tools/ have brought about this very test."""
     lines = [line for line in shell_of(ROOT / page).splitlines() if "tools/" not in line]
     script = re.sub(r"mpirecon submit|--submit", r"\g<0> --print", "\n".join(lines))
-    assert "Finished at t" in bash(script)
+    assert "Finished at t" in bash(script, reports=page == "README.md")
 
 
 def test_every_other_command_is_one_that_we_take():

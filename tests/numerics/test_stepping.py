@@ -42,9 +42,12 @@ def test_a_steady_force_is_integrated_exactly_however_stiff(linear):
 
 
 @pytest.mark.parametrize("case", [cases.transport, cases.navier_stokes])
-@pytest.mark.parametrize("method", [{}, {"rates": [100.0, 100.0]}, {"name": "sieve"}])
-def test_default_steps_and_gains_converge(case, method):
-    assert run(case(method=method, time={"end": 12.0}))["force_error"][-1] < 1e-6
+@pytest.mark.parametrize(
+    ("method", "end"), [({}, 12.0), ({"rates": [100.0, 100.0]}, 6.0), ({"name": "sieve"}, 12.0)]
+)
+def test_default_steps_and_gains_converge(case, method, end):
+    case = case(method=method, time={"end": end}, output={"history_every": 0.1})
+    assert run(case)["force_error"][-1] < 1e-6
     assert warnings() == []
 
 
@@ -101,7 +104,7 @@ def test_hermitian_symmetry_holds_through_a_long_unstable_run():
     model = {"equation": "navier-stokes", "grid": [32, 32], "viscosity": 1 / 40}
     truth = {"initial": "-10*cos(4*y) + cos(x) + sin(2*x + y)", "force": ["sin(4*y)", "0"]}
     with problem_of(cases.navier_stokes(model=model, truth=truth)) as problem:
-        twin = problem.source
+        twin = problem.truth
         for _ in range(10_000):
             advance(twin.prognostics, twin.rates, 0.0, 0.02, 0.02)
     line = twin.state[0, 1:]

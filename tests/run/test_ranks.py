@@ -4,11 +4,17 @@ import os
 import subprocess
 import sys
 from pathlib import Path
+from unittest import mock
 
 import cases
 import numpy as np
 import pytest
-from helpers import command_line, mpirun, read, run, summary
+from helpers import call_on_ranks, command_line, command_on_ranks, mpirun, read, run, summary
+
+from mpirecon import cli
+from mpirecon.io.outputs import writers
+
+pytestmark = pytest.mark.mpirun
 
 CALM = {
     "transport, sieve": cases.transport(method=cases.sieve(3, 0.3)),
@@ -27,15 +33,18 @@ def test_results_agree_on_one_to_four_ranks(name):
             assert np.abs(other[dataset] - values).max() <= 1e-12 * np.abs(values).max(), dataset
 
 
+def run_in_small_pieces(comm, arguments):
+    with mock.patch.object(writers, "PIECE_BYTES", 2500):
+        return cli.main(arguments, comm)
+
+
 def test_both_writers_write_the_same_file():
     """In small pieces, from pencils."""
-    script = "import sys; from mpirecon import cli; from mpirecon.io.outputs import writers; "
-    script += "writers.PIECE_BYTES = 2500; sys.exit(cli.main(sys.argv[1:]))"
     expected = run(cases.transport_3d(), out="alone")
     for writer in ("parallel", "rank0"):
         arguments = command_line(cases.transport_3d(), out=writer)
-        done = mpirun(4, "-c", script, *arguments, env={"MPIRECON_WRITER": writer})
-        assert done.returncode == 0, done.stderr
+        codes = call_on_ranks(4, run_in_small_pieces, arguments, env={"MPIRECON_WRITER": writer})
+        assert codes == [0] * 4
         written = read(f"{writer}/result.h5")
         assert written.keys() == expected.keys()
         for name, values in expected.items():
@@ -45,16 +54,22 @@ def test_both_writers_write_the_same_file():
 @pytest.mark.parametrize(
     ("setting", "code", "message"),
     [
-        ("model.grid=[30, 7]", 2, "largest count below 4 that works is 3"),
+        ("model.decay=-1", 2, "decay should be greater"),
         ("method.rates=[90, 90]", 3, "blew up"),
     ],
 )
 def test_exit_codes_get_through_mpirun(setting, code, message):
     arguments = command_line(cases.transport(), "observations.modes=2", setting)
-    done = mpirun(4, "-m", "mpirecon", *arguments, timeout=60)
+    done = mpirun(2, "-m", "mpirecon", *arguments, timeout=60)
     assert done.returncode == code
     assert done.stderr.count(message) == 1
     assert "Traceback" not in done.stderr
+
+
+def test_too_many_ranks_are_refused_once():
+    arguments = command_line(cases.transport(), "observations.modes=2", "model.grid=[30, 7]")
+    done = command_on_ranks(4, arguments)
+    assert (done.returncode, done.stderr.count("largest count below 4 that works is 3")) == (2, 1)
 
 
 def test_a_launcher_of_another_mpi_is_noticed():

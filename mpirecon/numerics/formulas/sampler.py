@@ -14,7 +14,7 @@ from mpirecon.numerics.jit import Real
 CHUNK_POINTS = 16_384
 
 # What stands for one component of a field.
-Component = Formula | GridValues
+Expression = Formula | GridValues
 
 _Call = tuple[np.ufunc, list[Real], Real]
 
@@ -61,6 +61,7 @@ class Sampler:
         self._result = results[-1]
 
     def fill(self, t: float) -> None:
+        """Put the values at time t in `out`."""
         self._time[...] = t
         with np.errstate(all="ignore"):
             for function, arguments, result in self._thin_calls:
@@ -83,9 +84,9 @@ class Sampler:
 
 
 class SampledField:
-    """The components of a field given by formulas, as one physical array."""
+    """A field given by formulas or arrays. Its `values` have shape (component, x, y[, z])."""
 
-    def __init__(self, formulas: Sequence[Component], grid: Grid, start: float) -> None:
+    def __init__(self, formulas: Sequence[Expression], grid: Grid, start: float) -> None:
         self.values = grid.physical(len(formulas))
         self.is_steady = all(formula.is_steady for formula in formulas)
         self._samplers = []
