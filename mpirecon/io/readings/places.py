@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
+from numpy.typing import NDArray
 
 from mpirecon.numerics.jit import Integer, Real
 
@@ -36,6 +37,28 @@ class Places:
             corners=None if self.corners is None else self.corners[numbers],
             thickness=None if self.thickness is None else self.thickness[numbers],
         )
+
+    def are_defined(self) -> NDArray[np.bool_]:
+        """Whether each has all its coordinates and, if it is a cell, an area."""
+        is_defined = np.isfinite(self.centers).all(axis=1)
+        if self.corners is not None:
+            a, b = (self.corners[:, 2:] - self.corners[:, :2]).transpose(1, 2, 0)
+            is_defined &= np.abs(a[0] * b[1] - a[1] * b[0]) > 0
+        if self.thickness is not None:
+            is_defined &= self.thickness > 0
+        return np.asarray(is_defined)
+
+    def distinct(self) -> tuple[Self, Integer]:
+        """Each of these places once, and the number there of each that is here."""
+        order = np.lexsort(self.centers.T[::-1])
+        is_new = np.zeros(len(self), bool)
+        is_new[:1] = True
+        for array in (self.centers, self.corners, self.thickness):
+            if array is not None:
+                is_new[1:] |= np.diff(array[order], axis=0).any(axis=tuple(range(1, array.ndim)))
+        numbers = np.empty(len(self), np.int64)
+        numbers[order] = np.cumsum(is_new) - 1
+        return self.take(order[is_new]), numbers
 
     def mapped(self, to_plane: Callable[[Real, Real], tuple[Real, Real]], unit: str) -> Self:
         """These places in the plane (x, y) = to_plane(first coordinate, second), in `unit`."""

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 from numpy.typing import NDArray
 
+from mpirecon.io.inputs.dates import TimeUnits
 from mpirecon.io.readings.places import Places
 from mpirecon.numerics.jit import Integer, Real
 
@@ -37,7 +38,7 @@ class Readings:
     image_numbers: which image or overpass it is part of, counted in time. None for sensors.
     errors: its standard deviation, in `units`. None if the data do not say.
     extras: other variables of the data that the case asked for, such as a surface pressure.
-    time_units: of `times` and `window`, as in CF: "", "hours" or "seconds since 2024-03-04".
+    time_units: of `times` and `window`, which are in model time.
     left_out: by reason, how many entries of the data are not here.
     """
 
@@ -54,7 +55,7 @@ class Readings:
     window: float = 0.0
     variables: tuple[str, ...] = ("value",)
     units: str = ""
-    time_units: str = ""
+    time_units: TimeUnits = field(default_factory=TimeUnits)
     left_out: Mapping[str, int] = field(default_factory=dict)
 
     def __len__(self) -> int:
@@ -84,6 +85,21 @@ class Readings:
         """In other units: values and errors times a factor, or one for each reading."""
         errors = None if self.errors is None else self.errors * factor
         return replace(self, values=self.values * factor, errors=errors, units=units)
+
+    def order(self) -> Integer:
+        """The rows by time, sensor, place and component, which no order of a file can change."""
+        sensors = [] if self.sensor_numbers is None else [self.sensor_numbers]
+        return np.lexsort((self.components, self.place_numbers, *sensors, self.times))
+
+    def first_double(self) -> tuple[int, int] | None:
+        """Two rows with the same time, sensor, place and component, if there are any."""
+        order = self.order()
+        is_same = np.ones(max(0, len(self) - 1), bool)
+        for array in (self.times, self.sensor_numbers, self.place_numbers, self.components):
+            if array is not None:
+                is_same &= np.diff(array[order]) == 0
+        found = np.flatnonzero(is_same)
+        return (int(order[found[0]]), int(order[found[0] + 1])) if len(found) else None
 
     def fingerprint(self) -> str:
         """A digest of all that an estimator uses, to notice data that change under a run.

@@ -94,7 +94,7 @@ class Footprints:
                     np.exp(1j * np.outer(offsets[:, axis], values))[:, position]
                     for axis, (values, position) in enumerate(distinct)
                 )
-                cells, within = np.unique(owners, return_inverse=True)
+                cells, within = np.unique(owners.astype(np.int64), return_inverse=True)
                 means[cells] += sparse.csr_array((weights, (within, range(len(owners))))) @ phases
         return means * self.factor(k)
 
@@ -159,4 +159,4 @@ def _largest_phases() -> Real:
     logs = [
         4 * math.lgamma(n + 1) - math.log(2 * n + 1) - 3 * math.lgamma(2 * n + 1) for n in counts
     ]
-    return np.exp((math.log(_QUADRATURE_ERROR) - np.array(logs)) / (2 * np.array(counts)))
+    return np.array(np.exp((math.log(_QUADRATURE_ERROR) - np.array(logs)) / (2 * np.array(counts))))
