@@ -1,0 +1,110 @@
+"""Readings from a CF file of time series or trajectories, in any of CF's layouts."""
+
+from dataclasses import replace
+
+import numpy as np
+import xarray as xr
+
+from mpirecon.errors import BadInput
+from mpirecon.io.inputs.datasets import name_in
+from mpirecon.io.inputs.dates import TimeUnits, decode_times
+from mpirecon.io.readings.entries import Entries, readings_of
+from mpirecon.io.readings.layout import Layout, as_numbers, as_texts, layout_of, spread, value_names
+from mpirecon.io.readings.places import Places
+from mpirecon.io.readings.readings import Readings
+from mpirecon.io.readings.request import ReadingsRequest
+from mpirecon.io.readings.sites import read_sites, unnamed_sensors
+from mpirecon.numerics.jit import Integer, Real
+
+
+def read_sensor_dataset(
+    dataset: xr.Dataset, source: str, request: ReadingsRequest, time_units: TimeUnits
+) -> Readings:
+    """The readings of a dataset, in its own order."""
+    dataset = _unragged(dataset, source)
+    names = value_names(dataset, source, request)
+    request = replace(request, variables=names)
+    layout = layout_of(dataset, source, names, request.variables_key)
+    layout.check_size()
+    time, name = layout.time(request), layout.coordinate("name", request)
+    coordinates = layout.place_coordinates(request)
+    layout.check_axes([time, *coordinates.values(), *([] if name is None else [name])])
+    times, time_units, window = _times(layout, time, request, time_units)
+
+    # With no names, sensors are numbered along the one axis that is not time's.
+    across = [axis for axis, size in layout.sizes.items() if size > 1 and axis not in time.dims]
+    if name is None and len(across) == 1:
+        name = xr.DataArray(np.arange(1, layout.sizes[across[0]] + 1), dims=across)
+    if name is not None:
+        distinct, numbers = np.unique(as_texts(name).values, return_inverse=True)
+        sensors = layout.spread(name.copy(data=numbers.reshape(name.shape)))
+        labels = tuple(map(str, distinct))
+    if request.sites is not None and name is not None:
+        places, place_numbers = read_sites(request).places_of(labels, lambda _: source), sensors
+    else:
+        places, place_numbers = _points(layout, coordinates, request)
+        if name is None:
+            sensors, labels = unnamed_sensors(places, place_numbers)
+    entries = Entries(times, time_units, place_numbers, places, sensors, labels, window=window)
+    return readings_of(entries, layout, names, request)
+
+
+def _points(
+    layout: Layout, coordinates: dict[str, xr.DataArray], request: ReadingsRequest
+) -> tuple[Places, Integer]:
+    if len(coordinates) < request.ndim:
+        raise BadInput(
+            f"{layout.source} does not say where its sensors are. Give it the variables x and y, "
+            f"or lon and lat{', and z' * (request.ndim == 3)}; name them in {request.names_key}; "
+            "or set observations.sites to a table of each sensor's name and place."
+        )
+    arrays = [as_numbers(array).squeeze() for array in coordinates.values()]
+    sizes = {axis: size for array in arrays for axis, size in array.sizes.items()}
+    centers = np.column_stack([spread(array.variable, sizes) for array in arrays])
+    units = (*(str(array.attrs.get("units", "")) for array in arrays), "")[:3]
+    places, numbers = Places(centers, is_geographic="lon" in coordinates, units=units).distinct()
+    shaped = xr.DataArray(numbers.reshape(tuple(sizes.values())), dims=tuple(sizes), name="x")
+    return places, layout.spread(shaped)
+
+
+def _times(
+    layout: Layout, time: xr.DataArray, request: ReadingsRequest, known: TimeUnits
+) -> tuple[Real, TimeUnits, float]:
+    """Each entry's time, the units, and the window, which is from CF's bounds if there are any."""
+    times, time_units = decode_times(time, known)
+    bounds = name_in(layout.dataset, str(time.attrs.get("bounds", "")))
+    methods = (str(each.attrs.get("cell_methods", "")) for each in layout.dataset.values())
+    window = 0.0
+    if bounds is not None and request.window is None and any("mean" in text for text in methods):
+        edges = layout.dataset[bounds].transpose(*time.dims, ...).assign_attrs(time.attrs)
+        spans = decode_times(edges, time_units)[0]
+        lengths = np.ptp(spans, axis=-1)
+        times, window = spans.max(axis=-1), float(np.nanmean(lengths))
+        if np.nanmax(np.abs(lengths - window)) > 1e-3 * window:
+            raise BadInput(
+                f"The readings in {layout.source} are means over times of different lengths. "
+                "Average them to one length, or set observations.window."
+            )
+    return layout.spread(xr.DataArray(times, dims=time.dims, name=time.name)), time_units, window
+
+
+def _unragged(dataset: xr.Dataset, source: str) -> xr.Dataset:
+    """With what a ragged array stores once for each sensor repeated for each of its readings."""
+    for name, array in dataset.variables.items():
+        if (samples := array.attrs.get("sample_dimension")) in dataset.sizes:
+            counts = np.nan_to_num(array.values).astype(np.int64).clip(0)
+            owners, sensors = np.repeat(np.arange(array.size), counts), array.dims[0]
+        elif (sensors := array.attrs.get("instance_dimension")) in dataset.sizes:
+            owners = np.nan_to_num(array.values, nan=-1).astype(np.int64)
+            samples = array.dims[0]
+        else:
+            continue
+        is_listed = np.isin(owners, range(dataset.sizes[sensors])).all()
+        if not is_listed or len(owners) > dataset.sizes[samples]:
+            raise BadInput(f"{name!r} in {source} does not match the readings. Write it again.")
+        if not any("cf_role" in each.attrs for each in dataset.variables.values()):
+            labels = dataset[sensors] if sensors in dataset.coords else dataset[sensors] + 1
+            dataset = dataset.assign(station_id=(sensors, labels.values))
+        dataset = dataset.drop_vars(name).isel({samples: slice(len(owners))}).load()
+        return dataset.isel({sensors: xr.DataArray(owners, dims=samples)})
+    return dataset
