@@ -1,11 +1,14 @@
-"""From the times in files, which may be dates, to model time."""
+"""From the times in files, which may be dates in any CF calendar, to model time."""
 
-from typing import NamedTuple
+import re
+from collections.abc import Mapping
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from mpirecon.errors import BadInput
-from mpirecon.io.inputs.stored import Dimension
+from mpirecon.io.inputs.date_forms import counted
+from mpirecon.io.inputs.roles import text
 from mpirecon.numerics.jit import Real
 
 SECONDS = {"seconds": 1, "minutes": 60, "hours": 3600, "days": 86400}
@@ -14,8 +17,53 @@ _SECONDS = {
     **{name.removesuffix("s"): size for name, size in SECONDS.items()},
     **{"s": 1, "sec": 1, "secs": 1, "min": 60, "mins": 60, "h": 3600, "hr": 3600, "hrs": 3600},
     **{"d": 86400, "milliseconds": 1e-3, "microseconds": 1e-6, "nanoseconds": 1e-9},
+    **{"weeks": 604800, "ms": 1e-3, "common_years": 365 * 86400},
 }
-_COMMON_CALENDARS = ("", "gregorian", "standard", "proleptic_gregorian")
+# Months and years have a fixed number of days in these calendars only.
+_DAYS = {
+    "360_day": {"month": 30, "year": 360},
+    "noleap": {"year": 365},
+    "all_leap": {"year": 366},
+}
+_CALENDARS = {
+    **dict.fromkeys(("", "gregorian", "utc", "none"), "standard"),
+    **{"365_day": "noleap", "no_leap": "noleap", "366_day": "all_leap", "360": "360_day"},
+}
+_REAL_CALENDARS = {"standard", "proleptic_gregorian", "julian"}
+
+
+class FileTimes(NamedTuple):
+    """Times as a file counts them. The numbers keep their type, which tells their precision."""
+
+    numbers: np.ndarray
+    units: str = ""  # as in "hours since 2020-01-01", "s" or ""
+    calendar: str = ""
+    is_unit_arbitrary: bool = False  # dates, in a unit that their user did not choose
+    name: str = "time"
+
+    @property
+    def unit(self) -> str:
+        return re.split(r"(?i) since ", self.units)[0].strip().lower()
+
+    @property
+    def epoch(self) -> str:
+        return "".join(re.split(r"(?i) since ", self.units)[1:]).strip()
+
+    @property
+    def seconds(self) -> float | None:
+        """The length of the unit, if it has a fixed one."""
+        return seconds_in(self.unit, self.calendar)
+
+
+def file_times(name: str, values: np.ndarray, attributes: Mapping[Any, Any]) -> FileTimes:
+    """The times of a coordinate that holds numbers, dates, text, or digits such as 20210131."""
+    calendar = text(attributes, "calendar")
+    if written := counted(name, values, attributes, _calendar(calendar)):
+        numbers, units, is_arbitrary = written
+        return FileTimes(numbers, units, calendar, is_arbitrary, name)
+    # These are the marks of dates for which xarray has chosen a unit.
+    is_arbitrary = values.dtype.kind == "i" and calendar == "proleptic_gregorian"
+    return FileTimes(values, text(attributes, "units"), calendar, is_arbitrary, name)
 
 
 class TimeUnits(NamedTuple):
@@ -25,61 +73,76 @@ class TimeUnits(NamedTuple):
     epoch: str = ""
     calendar: str = ""
 
-    def completed_by(self, time: Dimension) -> "TimeUnits":
-        unit, epoch = _parts(time)
+    @property
+    def seconds(self) -> float | None:
+        """The length of the unit, if it is known."""
+        return seconds_in(self.unit, self.calendar)
+
+    def completed_by(self, time: FileTimes) -> "TimeUnits":
+        """These units, with what they leave open taken from a file's."""
         if time.is_unit_arbitrary and not self.unit:
             raise BadInput(
-                f"{time.name!r} holds dates, in {unit} by no choice of yours. Set time.unit to the "
-                f"unit of time of the model's coefficients: {', '.join(SECONDS)}."
+                f"{time.name!r} holds dates, in {time.unit} by no choice of yours. Set time.unit "
+                f"to the unit of time of the model's coefficients: {', '.join(SECONDS)}."
             )
-        own = TimeUnits(self.unit or unit * bool(epoch or unit in _SECONDS), epoch, time.calendar)
-        return self if self.epoch else own
+        unit = self.unit or time.unit * bool(time.epoch or time.seconds)
+        return self if self.epoch else TimeUnits(unit, time.epoch, time.calendar)
 
-    def model_times(self, time: Dimension) -> Real:
-        unit, epoch = _parts(time)
-        # 0.1 in single precision stands for 0.1.
-        is_single = time.points.dtype.kind == "f" and time.points.dtype.itemsize < 8
-        times = np.array(time.points.astype(str) if is_single else time.points, np.float64)
-        if unit != self.unit and (epoch or unit in _SECONDS):
-            times = times * _seconds(unit) / _seconds(self.unit)
-        if epoch and epoch != self.epoch:
-            times = times + self._seconds_to(epoch, time.calendar) / _seconds(self.unit)
+    def model_times(self, time: FileTimes) -> Real:
+        """The times in these units, in float64."""
+        times = np.array(time.numbers, np.float64)
+        if time.unit != self.unit and (time.epoch or time.seconds):
+            times = times * _fixed(time.unit, time.seconds) / _fixed(self.unit, self.seconds)
+        if time.epoch and self.epoch and (offset := self._seconds_to(time)):
+            times = times + offset / _fixed(self.unit, self.seconds)
         return np.asarray(times)
 
-    def _seconds_to(self, epoch: str, calendar: str) -> float:
+    def _seconds_to(self, time: FileTimes) -> float:
         import cftime
 
-        if len({each.lower() for each in (calendar, self.calendar)} - set(_COMMON_CALENDARS)) > (
-            calendar.lower() == self.calendar.lower()
-        ):
+        ours, theirs = _calendar(self.calendar), _calendar(time.calendar)
+        is_same_epoch = time.epoch == self.epoch
+        if is_same_epoch and "julian" not in {ours} ^ {theirs}:
+            return 0.0
+        if ours != theirs and not {ours, theirs} <= _REAL_CALENDARS:
             raise BadInput(
-                f"The files have the calendars {calendar or 'standard'} and "
-                f"{self.calendar or 'standard'}. Convert them to one."
+                f"The files have the calendars {theirs} and {ours}. Convert them to one."
             )
         try:
-            first, second = (
-                cftime.num2date(0, f"seconds since {date}", name or "standard")
-                for date, name in ((self.epoch, self.calendar), (epoch, calendar))
-            )
+            first = cftime.num2date(0, f"seconds since {self.epoch}", ours)
+            second = cftime.num2date(0, f"seconds since {time.epoch}", theirs)
         except (ValueError, TypeError) as error:
             raise BadInput(
-                f"Cannot compare the dates {self.epoch!r} and {epoch!r}: {error}. Write the units "
-                'of time as in "hours since 2020-01-01".'
+                f"Cannot compare the dates {self.epoch!r} and {time.epoch!r}: {error}. Write the "
+                'units of time as in "hours since 2020-01-01".'
             ) from None
         if second.calendar != first.calendar:
             second = second.change_calendar(first.calendar)
         return float((second - first).total_seconds())
 
 
-def _parts(time: Dimension) -> tuple[str, str]:
-    unit, _, epoch = time.units.partition(" since ")
-    return unit.strip().lower(), epoch.strip()
+def decode_times(coordinate: Any, time_units: TimeUnits) -> tuple[Real, TimeUnits]:
+    """An xarray coordinate of any shape in model time, and the units as it completes them."""
+    name = str(getattr(coordinate, "name", None) or "time")
+    time = file_times(name, np.asarray(coordinate.values), coordinate.attrs)
+    time_units = time_units.completed_by(time)
+    return time_units.model_times(time), time_units
 
 
-def _seconds(unit: str) -> float:
-    if unit not in _SECONDS:
+def seconds_in(unit: str, calendar: str = "") -> float | None:
+    """The length of a unit of time, or None if it is unknown or has no fixed one."""
+    days = _DAYS.get(_calendar(calendar), {}).get(unit.removesuffix("s"))
+    return _SECONDS.get(unit, days and 86400 * days)
+
+
+def _calendar(name: str) -> str:
+    return _CALENDARS.get(name.lower(), name.lower())
+
+
+def _fixed(unit: str, seconds: float | None) -> float:
+    if seconds is None:
         raise BadInput(
             f"Times in {unit!r} have no fixed length, so they cannot be converted. Give all files "
             "the same units of time, and leave out time.unit."
         )
-    return _SECONDS[unit]
+    return seconds

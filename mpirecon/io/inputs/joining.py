@@ -7,11 +7,11 @@ from functools import cache, partial
 import numpy as np
 
 from mpirecon.errors import BadInput
-from mpirecon.io.inputs.dates import TimeUnits
+from mpirecon.io.inputs.dates import FileTimes, TimeUnits
 from mpirecon.io.inputs.extent import Extent
 from mpirecon.io.inputs.field import Field
 from mpirecon.io.inputs.series import Series, Track
-from mpirecon.io.inputs.stored import FileRequest
+from mpirecon.io.inputs.stored import Dimension, FileRequest
 from mpirecon.numerics.box import AXES
 from mpirecon.numerics.jit import Real
 
@@ -30,9 +30,9 @@ def join(variables: list[list[Field]], request: FileRequest, time_units: TimeUni
                 f"Let {request.key}.file name the files of one run."
             )
     if not request.is_one_field:
-        starts = _times(variables[0], request, time_units.completed_by(first.time))
+        starts = _times(variables[0], request, time_units.completed_by(_counted(first.time)))
         earliest = np.argmin([own.min(initial=math.inf) for own in starts])
-        time_units = time_units.completed_by(variables[0][earliest].time)
+        time_units = time_units.completed_by(_counted(variables[0][earliest].time))
     timed = [_track(fields, request, time_units) for fields in variables]
     times = timed[0][0]
     # A run that was interrupted may have written one variable once more than another.
@@ -101,8 +101,10 @@ def _times(fields: list[Field], request: FileRequest, time_units: TimeUnits) -> 
             )
         return np.split(np.arange(sum(sizes)) * (request.interval or 1.0), np.cumsum(sizes)[:-1])
     if request.is_one_field:
-        time_units = TimeUnits().completed_by(replace(fields[0].time, is_unit_arbitrary=False))
-    return [time_units.model_times(field.time) for field in fields]
+        time_units = TimeUnits().completed_by(
+            _counted(replace(fields[0].time, is_unit_arbitrary=False))
+        )
+    return [time_units.model_times(_counted(field.time)) for field in fields]
 
 
 def _alike(a: Field, b: Field) -> bool:
@@ -133,3 +135,9 @@ def _jump(tracks: list[Track], axis: int) -> float:
     if beside == 0:
         return math.inf if across else math.nan
     return math.sqrt(across / beside)
+
+
+def _counted(time: Dimension) -> FileTimes:
+    points = np.zeros(0) if time.points is None else time.points
+    points = points.astype(str).astype(float) if points.dtype == np.float32 else points
+    return FileTimes(points, time.units, time.calendar, time.is_unit_arbitrary, time.name)

@@ -5,18 +5,19 @@ import re
 from pathlib import Path
 
 from mpirecon.errors import BadInput
-from mpirecon.io.inputs.containers import kind_of
+from mpirecon.io.inputs.formats import FORMAT_NAMES, FORMATS, format_of
 
 _SET_NAME = re.compile(r"(?P<handler>.+)_s\d+\.h5")
 # A damaged file with such a name must be refused, and not passed over.
-_SUFFIXES = (".nc", ".nc4", ".h5", ".hdf5", ".npy", ".npz")
+_SUFFIXES = {suffix for each in FORMATS for suffix in each.suffixes}
 
 
 def expand(key: str, entry: str) -> list[Path]:
+    """The files that a file, folder or glob stands for, in order. A Zarr store is one file."""
     path = Path(entry)
-    if path.is_dir():
+    if path.is_dir() and not _is_data(path):
         return _folder(key, path)
-    if path.is_file():
+    if path.is_file() or path.is_dir():
         return [path]
     matches = _in_order([Path(match) for match in glob.glob(entry)])  # noqa: PTH207
     if not matches:
@@ -32,7 +33,7 @@ def expand(key: str, entry: str) -> list[Path]:
 def _folder(key: str, folder: Path) -> list[Path]:
     if (folder / "observations.h5").is_file():
         return [folder / "observations.h5"]
-    files = _in_order([path for path in folder.glob("[!.]*") if path.is_file()])
+    files = _in_order([path for path in folder.glob("[!.]*") if path.is_file() or _is_data(path)])
     sets = {path: match["handler"] for path in files if (match := _SET_NAME.fullmatch(path.name))}
     handlers = sorted(set(sets.values()))
     if len(handlers) > 1:
@@ -44,14 +45,14 @@ def _folder(key: str, folder: Path) -> list[Path]:
     if found := list(sets) or states or [p for p in files if p.suffix in _SUFFIXES or _is_data(p)]:
         return found
     raise BadInput(
-        f"{key}: the folder {folder} has no NetCDF, HDF5, .npy or .npz file. Name the folder that "
+        f"{key}: the folder {folder} has no {FORMAT_NAMES} file. Name the folder that "
         "holds them, or the files themselves."
     )
 
 
 def _is_data(path: Path) -> bool:
     try:
-        return kind_of(path) is not None
+        return format_of(path) is not None
     except OSError:
         return False
 

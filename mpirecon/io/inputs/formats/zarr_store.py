@@ -1,0 +1,55 @@
+"""Zarr stores, of version 2 or 3, in a folder."""
+
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+from mpirecon.io.inputs.formats.format import Container, Format, require, unnamed_dimensions
+
+
+@contextmanager
+def _open(path: Path) -> Iterator[Container]:
+    import xarray
+
+    zarr = require("zarr", path, "zarr")
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            groups = xarray.open_groups(
+                path, engine="zarr", decode_cf=False, cache=False, consolidated=False
+            )
+    except (KeyError, ValueError, FileNotFoundError):  # xarray wants names for all axes
+        groups = {"": _unnamed(zarr.open(path, mode="r"), path.stem)}
+    groups = {name.strip("/"): dataset for name, dataset in groups.items()}
+    variables = {
+        f"{group}/{name}".lstrip("/"): variable
+        for group, dataset in groups.items()
+        for name, variable in dataset.variables.items()
+    }
+    yield Container(variables, lambda group: groups[group].attrs if group in groups else {})
+
+
+def _unnamed(root: Any, stem: str) -> Any:
+    """One array, or a group of them, as zarr itself saves them."""
+    import xarray
+
+    from mpirecon.io.inputs.formats.lazy import lazy_variable
+
+    members = [(stem, root)] if hasattr(root, "shape") else root.members(max_depth=None)
+    return xarray.Dataset(
+        {
+            name: lazy_variable(
+                unnamed_dimensions(a.shape), a.shape, a.dtype, a.__getitem__, dict(a.attrs)
+            )
+            for name, a in members
+            if hasattr(a, "shape")
+        }
+    )
+
+
+def _is_store(path: Path, start: bytes) -> bool:
+    return any((path / name).is_file() for name in ("zarr.json", ".zgroup", ".zarray"))
+
+
+ZARR = Format((), _is_store, _open)
