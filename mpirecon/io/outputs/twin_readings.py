@@ -1,4 +1,4 @@
-"""The observations.h5 in which `simulate` stores a twin's sensors or pixels, as CF lays them out."""
+"""observations.h5, in which `simulate` stores a twin's sensors or pixels as CF lays them out."""
 
 from pathlib import Path
 from typing import Any

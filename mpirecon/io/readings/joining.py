@@ -1,5 +1,6 @@
 """The readings of several files as one record, sorted by time."""
 
+import re
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
@@ -8,13 +9,14 @@ from typing import Any
 import numpy as np
 
 from mpirecon.errors import BadInput
+from mpirecon.io.inputs.dates import FileTimes
 from mpirecon.io.readings.places import Places
 from mpirecon.io.readings.readings import Extra, Readings
 from mpirecon.io.units import factor
 
 
 def joined(parts: Mapping[str, Readings]) -> Readings:
-    """One record from the readings of each named file. They share their units of time."""
+    """One record from the readings of each named file."""
     left_out = sum((Counter(part.left_out) for part in parts.values()), Counter[str]())
     if not (parts := {source: part for source, part in parts.items() if len(part)}):
         reasons = "; ".join(f"{count:,} {reason}" for reason, count in left_out.items())
@@ -29,7 +31,8 @@ def joined(parts: Mapping[str, Readings]) -> Readings:
             f"{one} and {other} both have a reading for one place at the time "
             f"{readings.times[pair[0]]:g}. Leave one out."
         )
-    return _renumbered(replace(readings.take(readings.order()), left_out=dict(left_out)))
+    readings = _renumbered(readings)
+    return replace(readings.take(readings.order()), left_out=dict(left_out))
 
 
 def _like(model: Readings, model_source: str, part: Readings, source: str) -> Readings:
@@ -45,6 +48,7 @@ def _like(model: Readings, model_source: str, part: Readings, source: str) -> Re
             ),
             "the units of their places": () if places.is_geographic else places.units,
             "the time that a reading is a mean over": f"{readings.window:.4g}",
+            "whether their times are dates": bool(readings.time_units.epoch),
             "whether they give a unit": bool(readings.units),
         }
 
@@ -55,7 +59,10 @@ def _like(model: Readings, model_source: str, part: Readings, source: str) -> Re
         name: Extra(values * factor(unit, model.extras[name].units, f"{name} in {source}"), unit)
         for name, (values, unit) in part.extras.items()
     }
-    return replace(part.scaled(factor(part.units, model.units, source), model.units), extras=extras)
+    unit, epoch, calendar = part.time_units
+    times = FileTimes(part.times, unit + f" since {epoch}" * bool(epoch), calendar)
+    part = part.scaled(factor(part.units, model.units, source), model.units)
+    return replace(part, times=model.time_units.model_times(times), extras=extras)
 
 
 def _concatenated(pieces: Sequence[Readings]) -> Readings:
@@ -99,14 +106,25 @@ def _shared_sensors(pieces: Sequence[Readings]) -> dict[str, Any]:
 
 
 def _renumbered(readings: Readings) -> Readings:
-    """With only the sensors that have readings, and images counted in the order of their starts."""
+    """With the sensors that have readings in the order of their names, or images in that of time."""
     if readings.sensor_numbers is not None:
-        used, numbers = np.unique(readings.sensor_numbers, return_inverse=True)
+        used = sorted(
+            np.unique(readings.sensor_numbers), key=lambda n: _natural(readings.sensor_names[n])
+        )
+        numbers = np.zeros(len(readings.sensor_names), np.int64)
+        numbers[used] = range(len(used))
         names = tuple(readings.sensor_names[number] for number in used)
-        return replace(readings, sensor_numbers=numbers, sensor_names=names)
+        return replace(
+            readings, sensor_numbers=numbers[readings.sensor_numbers], sensor_names=names
+        )
     assert readings.image_numbers is not None
-    _, firsts, numbers = np.unique(readings.image_numbers, return_index=True, return_inverse=True)
+    starts = np.full(readings.image_numbers.max() + 1, np.inf)
+    np.minimum.at(starts, readings.image_numbers, readings.times)
     # Files that start at the same time are tiles of one image.
-    return replace(
-        readings, image_numbers=np.unique(readings.times[firsts], return_inverse=True)[1][numbers]
-    )
+    numbers = np.unique(starts, return_inverse=True)[1]
+    return replace(readings, image_numbers=numbers[readings.image_numbers])
+
+
+def _natural(name: str) -> tuple[str, str]:
+    """A key that sorts S2 before S10."""
+    return re.sub(r"\d+", lambda digits: digits[0].zfill(20), name), name

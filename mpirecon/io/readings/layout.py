@@ -154,17 +154,19 @@ def value_names(dataset: xr.Dataset, source: str, request: ReadingsRequest) -> l
     """The case's variables, or else the ones that are left, if there is no doubt."""
     if request.variables:
         return list(request.variables)
-    words = {*names_in(request.keep), *names_in(request.error), *request.names.values()}
-    words |= {*request.extras, *(each.attrs.get("bounds") for each in dataset.variables.values())}
+    words = {*names_in(request.keep), *names_in(request.error), *request.extras}
+    taken = {*request.names.values(), *(v.attrs.get("bounds") for v in dataset.variables.values())}
     left = [
         str(name)
         for name, array in dataset.data_vars.items()
-        if array.ndim and array.dtype.kind in "iuf" and name not in words
+        if array.ndim and array.dtype.kind in "iuf" and name not in taken
         if not any(_has_role(str(name), array.variable, role) for role in ALIASES)
         and not {"sample_dimension", "instance_dimension"} & set(array.attrs)
     ]
     if request.components == 2:
         left = next(([*pair] for pair in _VELOCITY_NAMES if set(pair) <= set(left)), [])
+    else:
+        left = [name for name in left if name not in words] or left
     if len(left) != request.components:
         raise BadInput(
             f"Which variable of {source} holds the readings? Set {request.variables_key}. "

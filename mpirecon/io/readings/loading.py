@@ -67,16 +67,11 @@ def _load(
     request: ReadingsRequest,
     time_units: TimeUnits,
 ) -> Readings:
-    parts, count, is_dated = {}, 0, set()
+    parts, count = {}, 0
     for name, data in sources.items():
-        parts[name] = read(data, name, time_units)
-        time_units, count = parts[name].time_units, count + len(parts[name])
-        check_count(count, "observations.file")
-        is_dated.add(bool(time_units.epoch))
-    if len(is_dated) > 1:
-        raise BadInput(
-            "Some of observations.file have dates, and some bare times. Make them alike."
-        )
+        part = parts[name] = read(data, name, time_units)
+        time_units = time_units._replace(unit=part.time_units.unit)
+        check_count(count := count + len(part), "observations.file")
     readings = joined(parts)
     if request.window is None:
         return readings
@@ -95,4 +90,6 @@ def _as_dataset(data: Any, name: str, request: ReadingsRequest) -> Iterator[xr.D
     else:
         is_array = isinstance(data, xr.DataArray)
         dataset = data.to_dataset(name=data.name or "value") if is_array else data
-        yield selected(dataset, request.select, "observations", name)
+        for axis, wanted in request.select.items():
+            dataset = selected(dataset, axis, wanted, "observations", Path(name))
+        yield dataset

@@ -1,21 +1,16 @@
 """From the times of a table, and spans such as "10 min", to model time."""
 
 from mpirecon.errors import BadInput
-from mpirecon.io.inputs.dates import SECONDS, TimeUnits, decode_times
+from mpirecon.io.inputs.dates import FileTimes, TimeUnits
 from mpirecon.io.units import quantity, split
 from mpirecon.numerics.jit import Real
 
 
 def model_times(times: Real, units: str, known: TimeUnits, name: str) -> tuple[Real, TimeUnits]:
     """What `Table.times` gives in model time, and the units of that, completed by these times."""
-    import xarray as xr
-
-    if units.startswith("seconds since") and not known.unit:
-        raise BadInput(
-            f"The column {name!r} holds dates. Set time.unit to the unit of time of the model's "
-            f"coefficients: {', '.join(SECONDS)}."
-        )
-    return decode_times(xr.DataArray(times, name=name, attrs={"units": units}), known)
+    time = FileTimes(times, units, "", units.startswith("seconds since"), name)
+    known = known.completed_by(time)
+    return known.model_times(time), known
 
 
 def model_span(span: float | str, time_units: TimeUnits, key: str) -> float:

@@ -8,7 +8,7 @@ import numpy as np
 import xarray as xr
 
 from mpirecon.errors import BadInput
-from mpirecon.io.inputs.dates import SECONDS, TimeUnits, decode_times
+from mpirecon.io.inputs.dates import TimeUnits, decode_times
 from mpirecon.io.readings.cells import cells_of
 from mpirecon.io.readings.entries import OUTSIDE, Entries, readings_of, with_left_out
 from mpirecon.io.readings.layout import Layout, as_numbers, layout_of, spread, value_names
@@ -44,7 +44,7 @@ def read_pixels(
 
     across = {axis for array in coordinates.values() for axis in array.dims[-2:]}
     is_scanned = any(size > 1 and axis in across for axis, size in time.sizes.items())
-    pause = _PAUSE_SECONDS / SECONDS.get(time_units.unit, np.nan) if is_scanned else 0.0
+    pause = _PAUSE_SECONDS / (time_units.seconds or np.nan) if is_scanned else 0.0
     place_numbers = layout.numbering(axis for axis in axes if axis in layout.sizes)
     entries = Entries(times, time_units, place_numbers, places, image_numbers=_images(times, pause))
     cut = prod(whole.sizes.values()) - prod(layout.sizes.values())
