@@ -106,7 +106,7 @@ def _shared_sensors(pieces: Sequence[Readings]) -> dict[str, Any]:
 
 
 def _renumbered(readings: Readings) -> Readings:
-    """With the sensors that have readings in the order of their names, or images in that of time."""
+    """With the sensors that have readings counted by name, or the images by time."""
     if readings.sensor_numbers is not None:
         used = sorted(
             np.unique(readings.sensor_numbers), key=lambda n: _natural(readings.sensor_names[n])

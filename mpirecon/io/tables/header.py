@@ -80,6 +80,8 @@ def _is_above_data(rows: Sequence[Sequence[str]], number: int) -> bool:
 def _is_row_of_units(row: Sequence[str], below: Sequence[Sequence[str]]) -> bool:
     if any(_is_data(cell) for cell in row if cell != "1"):
         return False
+    if set(row) | {""} == {"", "-"}:  # it says that there are none
+        return True
     numeric = {column for other in below for column, cell in enumerate(other) if _is_data(cell)}
     cells = [cell for column, cell in enumerate(row) if column in numeric and _is_word(cell)]
     return any(cell[0] in "([" or is_unit(cell) or cell in ("UTC", "TS") for cell in cells)

@@ -20,6 +20,7 @@ MISSING = frozenset(
     for spelling in (word, word.upper(), word.title(), word.replace("nan", "NaN"))
 )
 
+_WIDE_SIGNS = str.maketrans("−－．，", "--.,")
 _GAP_IN_DIGITS = r"(?<=\d)[ \u00a0\u202f\u2009'’](?=\d{3}(?!\d))"
 
 
@@ -60,7 +61,7 @@ def parse_numbers(cells: pd.Series, table_marks: set[str], refusal: Refusal) -> 
 
 
 def _styled(texts: pd.Series, table_marks: set[str], refusal: Refusal) -> Real:
-    texts = texts.str.replace(_GAP_IN_DIGITS, "", regex=True).str.replace("−", "-")
+    texts = texts.str.replace(_GAP_IN_DIGITS, "", regex=True).str.translate(_WIDE_SIGNS)
     fits = {mark: texts.str.fullmatch(style).to_numpy(bool) for mark, style in _STYLES.items()}
     if not (either := fits["."] | fits[","]).all():
         raise refusal(int(either.argmin()), "is not a number. Correct it, or leave the cell empty.")
@@ -86,5 +87,5 @@ def _styled(texts: pd.Series, table_marks: set[str], refusal: Refusal) -> Real:
 
 
 def _marks(text: str) -> list[str]:
-    text = re.sub(_GAP_IN_DIGITS, "", text).replace("−", "-")
+    text = re.sub(_GAP_IN_DIGITS, "", text).translate(_WIDE_SIGNS)
     return [mark for mark, style in _STYLES.items() if style.fullmatch(text)]

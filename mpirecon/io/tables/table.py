@@ -20,6 +20,9 @@ from mpirecon.numerics.jit import Real
 
 _TIME_UNITS = {"seconds": 1, "minutes": 60, "hours": 3600, "days": 86400}
 
+# The years 1990 to 2060, in a spreadsheet's count of days.
+_SERIAL_DATES = (32874, 58441)
+
 
 @dataclass(frozen=True)
 class Table:
@@ -155,8 +158,17 @@ class Table:
 
     def _counted_times(self, column: str, unit: str) -> tuple[Real, str]:
         values = self.numbers(column, allows_fill=True)
-        if not unit or " since " in unit:
-            return values, unit
+        if not unit and _SERIAL_DATES[0] < values.min() <= values.max() < _SERIAL_DATES[1]:
+            raise self.refusal(
+                column,
+                0,
+                "may be a date as a spreadsheet counts it. Say what it is in the header: "
+                '"time (excel)", a unit as in "time (s)", or none as in "time (1)".',
+            )
+        if unit in ("", "1", "-") or " since " in unit:
+            return values, unit * (" since " in unit)
+        if plain(unit) == "excel":  # to the nearest hundredth of a second
+            return np.round((values - 25569) * 86400, 2), "seconds since 1970-01-01"
         if plain(unit) in ("unix", "epoch", "posix"):
             return values, "seconds since 1970-01-01"
         seconds = factor(unit, "s", f"The column {column!r} of {self.source}")
