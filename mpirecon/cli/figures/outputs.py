@@ -6,9 +6,11 @@ from pathlib import Path
 import h5py
 import numpy as np
 
+from mpirecon.cli.figures.residuals import read_residuals
 from mpirecon.errors import BadInput, Damaged
 from mpirecon.io.outputs.checkpoint import read_arrays
 from mpirecon.io.outputs.files import check_version
+from mpirecon.io.outputs.sources import read_sources
 from mpirecon.numerics.jit import Real
 from mpirecon.run.folder import Folder
 
@@ -32,6 +34,9 @@ class Outputs:
         self.fields = next(iter(order), None)
         self.spectra = _along("wavenumber", self.fields) if self.fields else {}
         self.modes = _modes(self.fields) if self.fields else None
+        is_finished = self.status == "finished"
+        self.residuals = read_residuals(folder.residuals) if is_finished else None
+        self.sources = read_sources(folder.sources) if is_finished else []
         histories = [_along("time", each) for each in finals]
         if self.status != "finished":
             histories += [self._checkpoint_history(), self._snapshot_history()]

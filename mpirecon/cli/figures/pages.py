@@ -2,15 +2,16 @@
 
 import io
 import textwrap
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
 
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.image import AxesImage
 from PIL import Image
 
-from mpirecon.cli.figures import panels
+from mpirecon.cli.figures import panels, readings, sources
 from mpirecon.cli.figures.outputs import Outputs
 from mpirecon.cli.figures.planes import Planes, parse_slice, read_planes
 from mpirecon.cli.figures.style import new_figure, save
@@ -42,6 +43,9 @@ def draw_all(folder: Path, slice_text: str | None) -> list[Path]:
         target.mkdir(exist_ok=True)
     if planes:
         drawn.append(save(_fields(outputs, [planes])[0], target / "fields.png"))
+    if outputs.residuals:
+        readings.comparison(figure := new_figure(_WIDTH, _ROW), outputs.residuals)
+        drawn.append(save(figure, target / "readings.png"))
     for name, chart in _charts(outputs).items():
         chart((figure := new_figure(6.4, _ROW)).subplots())
         drawn.append(save(figure, target / f"{name}.png"))
@@ -75,7 +79,11 @@ def _charts(outputs: Outputs) -> dict[str, Callable[[Axes], None]]:
         charts["spectra"] = lambda axes: panels.spectra(axes, outputs.spectra, outputs.modes)
     if "force_rms" in outputs.history:
         charts["convergence"] = lambda axes: panels.convergence(axes, outputs.history)
-        charts["strengths"] = lambda axes: panels.strengths(axes, outputs.history)
+        names = [source.get("name", "") for source in outputs.sources]
+        charts["strengths"] = lambda axes: panels.strengths(axes, outputs.history, names)
+        amplitudes = outputs.history.get("amplitudes")
+        if outputs.sources and amplitudes is not None and (amplitudes == amplitudes[-1]).all():
+            charts["strengths"] = lambda axes: sources.steady_strengths(axes, outputs.sources)
     return charts
 
 
@@ -88,7 +96,7 @@ def _report(outputs: Outputs, planes: Planes | None) -> Path:
         for warning in outputs.summary.get("warnings", [])
         for line in textwrap.wrap(f"Warning: {warning}", 165)[:3]
     ]
-    heights = [_TITLE, *[_ROW] * (bool(planes) + bool(charts))]
+    heights = [_TITLE, *[_ROW] * (bool(planes) + bool(outputs.residuals) + bool(charts))]
     heights += [0.15 + 0.2 * len(lines)] * bool(lines)
     figure = new_figure(_WIDTH, sum(heights))
     rows = iter(figure.subfigures(len(heights), height_ratios=heights, squeeze=False).flat)
@@ -96,7 +104,9 @@ def _report(outputs: Outputs, planes: Planes | None) -> Path:
     title = f"{name}: {outputs.status}{f', {_when(planes)}' if planes else ''}"
     next(rows).text(0.5, 0.6, title, ha="center", va="center", size="x-large", parse_math=False)
     if planes:
-        panels.fields(next(rows), [planes], outputs.modes)
+        _mark_map(panels.fields(next(rows), [planes], outputs.modes), outputs, planes)
+    if outputs.residuals:
+        readings.comparison(next(rows), outputs.residuals)
     if charts:
         places = next(rows).subplots(1, 3)
         for axes, chart in zip(places, charts.values(), strict=False):
@@ -112,6 +122,7 @@ def _fields(outputs: Outputs, frames: list[Planes]) -> tuple[Figure, Callable[[P
     """The figure, and a way to show another frame in it."""
     figure = new_figure(3 * len(panels.pictures(frames[-1])), _ROW)
     images, title = panels.fields(figure, frames, outputs.modes), figure.suptitle(_when(frames[-1]))
+    _mark_map(images, outputs, frames[-1])
 
     def show(planes: Planes) -> None:
         title.set_text(_when(planes))
@@ -121,6 +132,14 @@ def _fields(outputs: Outputs, frames: list[Planes]) -> tuple[Figure, Callable[[P
                 images[name].set_clim(-size, size)
 
     return figure, show
+
+
+def _mark_map(images: Mapping[str, AxesImage], outputs: Outputs, planes: Planes) -> None:
+    """Put the sources' names on the map of the force, and where the readings were taken."""
+    axes, data = images["force"].axes, outputs.residuals
+    if data and data.axis_names[:2] == planes.axes:
+        (readings.sensors_on_map if data.corners is None else readings.coverage_on_map)(axes, data)
+    sources.names_on_map(axes, outputs.sources, planes.axes)
 
 
 def _animate(outputs: Outputs, last: Planes, path: Path) -> Path:

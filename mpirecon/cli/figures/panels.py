@@ -1,6 +1,6 @@
 """The panels of which our figures are made."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -8,6 +8,7 @@ from matplotlib.figure import FigureBase
 from matplotlib.image import AxesImage
 
 from mpirecon.cli.figures.planes import Planes
+from mpirecon.cli.figures.residuals import plain
 from mpirecon.cli.figures.style import GUIDE, SIGNED, UNSIGNED, colour
 from mpirecon.numerics.jit import Real
 
@@ -78,8 +79,9 @@ def spectra(axes: Axes, columns: Mapping[str, Real], modes: int | None) -> None:
     for name, (label, shade, line) in _SPECTRA.items():
         if name in columns:
             axes.plot(k, _positive(columns[name][1:]), line, color=shade, label=label)
-    axes.axvspan(1, modes or 1, color="0.92", zorder=0)
-    axes.axvline(modes or 1, color=GUIDE, linewidth=1, label=f"N = {modes}")
+    if modes:
+        axes.axvspan(1, modes, color="0.92", zorder=0)
+        axes.axvline(modes, color=GUIDE, linewidth=1, label=f"N = {modes}")
     axes.set(xscale="log", yscale="log", xlim=(1, max(2, k[-1])), title="Spectra")
     axes.set(xlabel="wavenumber |k|", ylabel="mean square in the shell")
     axes.legend(fontsize="small")
@@ -103,7 +105,7 @@ def convergence(axes: Axes, history: Mapping[str, Real]) -> None:
     axes.legend(fontsize="small")
 
 
-def strengths(axes: Axes, history: Mapping[str, Real]) -> None:
+def strengths(axes: Axes, history: Mapping[str, Real], names: Sequence[str] = ()) -> None:
     """Draw the strongest patterns with two standard errors, or else the force's rms."""
     times, marker = history["time"], "o" * (len(history["time"]) < 3)
     if "amplitudes" not in history:
@@ -114,7 +116,8 @@ def strengths(axes: Axes, history: Mapping[str, Real]) -> None:
     errors = 2 * history.get("amplitude_errors", 0 * values)
     strongest = np.sort(np.argsort(-np.abs(values[-1]))[:_MOST_STRENGTHS])
     for number, i in enumerate(strongest):
-        axes.plot(times, values[:, i], color=colour(number), marker=marker, label=str(i))
+        label = plain(names[i], 20) if len(names) == values.shape[1] else str(i)
+        axes.plot(times, values[:, i], color=colour(number), marker=marker, label=label)
     axes.set_ylim(axes.get_ylim())  # the first errors are large, and would set the scale
     for number, i in enumerate(strongest):
         low, high = values[:, i] - errors[:, i], values[:, i] + errors[:, i]
