@@ -47,13 +47,18 @@ def detach(table: Mapping[str, Any]) -> tuple[dict[str, Any], Attachments]:
     def plain(value: Any, name: str) -> Any:
         if isinstance(value, Mapping):
             value = {key: each for key, each in value.items() if each is not None}
-            if name == "observations" and "values" in value:
+            if name == "observations" and hasattr(value.get("values"), "keys"):
+                value["file"] = value.pop("values")  # a DataFrame or a Dataset
+            elif name == "observations" and "values" in value:
                 snapshots = _snapshots(value.pop("times", None), value.pop("values"))
                 value["file"] = put(f"<array {snapshots.checksum:08x}>", snapshots)
             return {key: plain(each, key) for key, each in value.items()}
         if name == "function" and callable(value):
             label = re.sub("[<>]", "", getattr(value, "__name__", "object"))
             return put(f"<function {len(attachments)} {label}>", value)
+        if name in ("file", "sites") and (hasattr(value, "dims") or hasattr(value, "columns")):
+            # A DataFrame or an xarray object. Checkpoints know its readings by their content.
+            return put(f"<array {len(attachments)} {type(value).__name__}>", value)
         if hasattr(value, "__array__"):
             value = np.asarray(value)
             if name == "patterns" and value.ndim > ndim:

@@ -8,6 +8,7 @@ from mpirecon.durations import seconds_in
 
 # Squares and products of numbers in this range neither overflow nor underflow.
 _LARGEST, _SMALLEST = 1e30, 1e-30
+_ROLES = ("time", "name", "x", "y", "z", "lon", "lat")
 
 
 def _whole(value: object) -> object:
@@ -56,6 +57,34 @@ def _as_interval(value: object) -> object:
     raise ValueError('should be a wall time such as "15 min", or a number above 0 for model time')
 
 
+def _as_number_or_text(value: object) -> object:
+    if isinstance(value, str):
+        return _printable(value)
+    if isinstance(value, int | float) and not isinstance(value, bool) and value > 0:
+        return _not_tiny(float(_in_range(value)))
+    raise ValueError("should be a number above 0, or text in quotes")
+
+
+def _as_count_or_text(value: object) -> object:
+    if isinstance(value := _whole(value), str):
+        return _printable(value)
+    if isinstance(value, int) and not isinstance(value, bool) and value > 0:
+        return value
+    raise ValueError("should be a whole number above 0, or a file's name in quotes")
+
+
+def _as_selection(value: object) -> object:
+    if isinstance(value, dict) and all(type(each) in (int, float, str) for each in value.values()):
+        return value
+    raise ValueError("should give a number or a text for each axis, as in { level = 850 }")
+
+
+def _as_names_by_role(value: object) -> object:
+    if isinstance(value, dict) and all(k in _ROLES and type(v) is str for k, v in value.items()):
+        return value
+    raise ValueError(f'should give names for some of {", ".join(_ROLES)}, as in {{ x = "east" }}')
+
+
 WHOLE = BeforeValidator(_whole)
 Number = Annotated[float, AfterValidator(_in_range)]
 NonNegative = Annotated[float, Field(ge=0), AfterValidator(_in_range)]
@@ -80,3 +109,7 @@ Axes = Annotated[
 Point = Annotated[list[Number], PER_AXIS]
 Variables = Annotated[list[Text], Field(min_length=1, max_length=2)]
 Interval = Annotated[float | str, BeforeValidator(_as_interval)]
+PositiveOrText = Annotated[float | str, BeforeValidator(_as_number_or_text)]
+CountOrText = Annotated[int | str, BeforeValidator(_as_count_or_text)]
+Select = Annotated[dict[str, int | float | str], BeforeValidator(_as_selection)]
+NamesByRole = Annotated[dict[str, str], BeforeValidator(_as_names_by_role)]

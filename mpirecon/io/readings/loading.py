@@ -69,6 +69,11 @@ def _load(
 ) -> Readings:
     parts, count = {}, 0
     for name, data in sources.items():
+        if not isinstance(data, Data):
+            raise BadInput(
+                "Sensors and pixels need labelled data. Give a DataFrame or an xarray object as "
+                "observations.file."
+            )
         part = parts[name] = read(data, name, time_units)
         time_units = time_units._replace(unit=part.time_units.unit)
         check_count(count := count + len(part), "observations.file")
