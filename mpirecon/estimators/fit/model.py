@@ -5,7 +5,6 @@ from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from numpy.typing import ArrayLike
-from scipy import sparse
 
 from mpirecon.estimators.unknowns import UnknownVector
 from mpirecon.io.outputs.checkpoint import Arrays
@@ -14,6 +13,8 @@ from mpirecon.models.equation import Equation
 from mpirecon.numerics.jit import Complex, Real
 
 if TYPE_CHECKING:
+    from scipy import sparse
+
     from mpirecon.estimators.fit.solution import Solution
 
 
@@ -47,11 +48,12 @@ class Pass(NamedTuple):
 class Nuisance(NamedTuple):
     """Unknowns b that add columns @ b to the model's values, and need no member.
 
-    columns: (reading, b). precision: (b, b), of a Gaussian prior about 0; zero for none.
+    columns: (reading, b). precision: (b, b), of a Gaussian prior about `mean`; zero for none.
     """
 
-    columns: sparse.sparray
-    precision: sparse.sparray
+    columns: "sparse.sparray"
+    precision: "sparse.sparray"
+    mean: Real | None = None
 
 
 class FitModel(ABC):
@@ -89,7 +91,10 @@ class FitModel(ABC):
         return None
 
     def revise(self, solution: "Solution", number: int) -> bool:
-        """On all ranks, after the pass `number`: change the model, and ask for one more pass."""
+        """On all ranks, after the pass `number`: change the model, and ask for one more pass.
+
+        If it replaces `unknowns`, the fit goes on from their guess.
+        """
         return False
 
     def arrays(self) -> dict[str, ArrayLike]:

@@ -17,6 +17,8 @@ class Solution(NamedTuple):
     weights: each reading's inverse variance in the fit; 0 if it was rejected.
     is_wild: the readings that were rejected one by one.
     odd_sensors: the numbers of the sensors that were rejected whole.
+    is_disruptive: those of both kinds that are too far off to let them correct the state.
+    scatter: the rms of the residuals that count, as a share of the model's spread.
     misfit: the noise that the residuals show, in units of the readings' errors if they have any.
     correlation: the factor by which structure in the residuals raised the variances.
     initial_share: the share of the late residuals' variance that the initial state still causes.
@@ -30,6 +32,8 @@ class Solution(NamedTuple):
     weights: Real
     is_wild: NDArray[np.bool_]
     odd_sensors: NDArray[np.int64]
+    is_disruptive: NDArray[np.bool_]
+    scatter: float
     misfit: float
     correlation: float
     initial_share: float

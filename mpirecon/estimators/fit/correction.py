@@ -1,0 +1,88 @@
+"""The correction of the state, by which a run forgets the initial state that it does not know."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.typing import NDArray
+
+from mpirecon.estimators.ridge import RidgeFit
+from mpirecon.models.equation import Equation
+from mpirecon.numerics.box import cutoff
+from mpirecon.numerics.clock import SLACK, Clock
+from mpirecon.numerics.grid import Grid
+from mpirecon.numerics.jit import Complex, Integer, Real
+from mpirecon.numerics.low_modes import LowModes, approximate_count, largest_radius
+from mpirecon.observing.readings.operator import ReadingOperator
+from mpirecon.observing.readings.sampler import ReadingSampler
+
+# About this many of the lowest modes are corrected, in 2D and 3D. The flow carries it to the rest.
+CORRECTED_MODES = {2: 240, 3: 520}
+# One correction uses at most this many readings, drawn at random. More would add nothing.
+MOST_READINGS = 1500
+# The correlation length of the state's error, in distances between sensors.
+_REACH = 0.3
+_POWER = 2.0
+# The ridge, as a share of the variance of the state's error at a sensor.
+_RIDGE = 0.5
+
+
+class Correction:
+    """ψ += B Hᵀ (H B Hᵀ + ρ)⁻¹ (y − H ψ) after each step that completes some readings.
+
+    B = (1 + ℓ² |k|²)⁻² on the low modes. Means over a window are used once in each such time, as
+    corrections that came faster than they show in the data would overshoot.
+    """
+
+    def __init__(self, equation: Equation, sampler: ReadingSampler, clock: Clock) -> None:
+        operator = sampler.operator
+        self.modes = corrected_modes(equation.grid)
+        self._sampler = sampler
+        self._stride = max(1, math.ceil(operator.readings.window / clock.step - SLACK))
+        length = _REACH * _spacing(operator, clock.step * self._stride)
+        variances = (1 + length**2 * sum(k**2 for k in self.modes.k)) ** -_POWER
+        sizes = np.sqrt(variances / self.modes.gather(equation.force_weights).real)
+        self._fit = RidgeFit(
+            operator, self.modes, sizes, lambda design: _RIDGE * np.vdot(design, design) / len(design)
+        )
+
+    def due(self, index: int) -> slice:
+        """The readings that have been completed for the correction at this step."""
+        if index % self._stride:
+            return slice(0, 0)
+        first = self._sampler.completed(index - self._stride) if index else 0
+        return slice(first, self._sampler.completed(index))
+
+    def gain(self, index: int, is_rejected: NDArray[np.bool_]) -> tuple[Integer, Complex]:
+        """The readings that it uses at this step, and the change in the low modes for each."""
+        due = self.due(index)
+        rows = due.start + np.flatnonzero(~is_rejected[due])
+        if len(rows) > MOST_READINGS:
+            rows = np.sort(np.random.default_rng(index).choice(rows, MOST_READINGS, replace=False))
+        if len(rows) == 0:
+            return rows, np.zeros((0, self.modes.count), np.complex128)
+        return rows, self._fit.gain(rows)
+
+    def apply(self, misfits: Real, gain: Complex, states: Sequence[Complex]) -> None:
+        """Correct each state by its row of `misfits`."""
+        changes = (misfits @ gain.view(np.float64)).view(np.complex128)
+        for change, state in zip(changes, states, strict=True):
+            self.modes.add(change, state)
+
+
+def corrected_modes(grid: Grid) -> LowModes:
+    """The modes that are corrected."""
+    most = largest_radius(grid.box, tuple(map(cutoff, grid.shape)))
+    radius = 1
+    while radius < most and approximate_count(grid.box, radius) < CORRECTED_MODES[grid.ndim]:
+        radius += 1
+    return LowModes(grid, radius)
+
+
+def _spacing(operator: ReadingOperator, interval: float) -> float:
+    """The distance between the readings of one time, if they were spread evenly over the box."""
+    readings = operator.readings
+    occasions = len(np.unique(np.round((readings.times - readings.times[0]) / interval)))
+    count = max(len(readings.sensor_names), len(readings) / len(readings.variables) / occasions)
+    axes = readings.places.centers.shape[1]
+    return float((math.prod(operator.grid.box.sides[:axes]) / max(count, 1)) ** (1 / axes))
