@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -68,6 +69,21 @@ class UnknownVector:
             * (named[group.name] if group.is_logarithm else 1)
             for group, part in self
         }
+
+    def estimates(self, values: Real, covariance: Real) -> dict[str, dict[str, Any]]:
+        """Each group's value and error, as the summary has them."""
+        named, errors = self.named(values), self.named_errors(values, covariance)
+        return {
+            name: {"value": named[name].tolist(), "error": errors[name].tolist()} for name in named
+        }
+
+    def scales(self, values: Real) -> Real:
+        """What each error is to be compared with. A strength of zero is no less determined."""
+        scales = np.where(self.is_linear, 0, 2 * self.reach)
+        if part := self.slices.get("strengths"):
+            sizes = np.abs(values[part])
+            scales[part] = np.maximum(sizes, np.median(sizes))
+        return np.asarray(scales)
 
     def moved(self, values: Real, number: int) -> tuple[Real, float]:
         """These values with a small difference added to one, and that difference."""

@@ -13,6 +13,9 @@ from mpirecon.numerics.clock import Clock
 from mpirecon.numerics.jit import Real
 from mpirecon.observing.readings.operator import ReadingOperator
 
+# The weights are wary of an initial state that hides in the noise. This share of that is expected.
+_EXPECTED_INITIAL = 0.1
+
 
 def with_coloured_noise(
     regression: Regression,
@@ -40,7 +43,9 @@ def with_coloured_noise(
     for rows, weights in parts:
         coloured += (weights * errors[rows] ** 2) @ weights.T
         plain = misfit_weights(rows)
-        independent += (plain * regression.noise_variances[rows]) @ plain.T
+        assumed = 1 / np.where(solution.weights[rows] > 0, solution.weights[rows], np.inf)
+        initial = assumed - regression.noise_variances[rows]
+        independent += (plain * (assumed - _EXPECTED_INITIAL * initial)) @ plain.T
     if not np.isfinite(coloured).all():
         return solution
     noise = solution.misfit**2 * regression.is_counted.sum() / coloured[-1, -1]

@@ -21,16 +21,18 @@ CORRECTED_MODES = {2: 240, 3: 520}
 # One correction uses at most this many readings, drawn at random. More would add nothing.
 MOST_READINGS = 1500
 # The correlation length of the state's error, in distances between sensors.
-_REACH = 0.3
-_POWER = 2.0
-# The ridge, as a share of the variance of the state's error at a sensor.
-_RIDGE = 0.5
+_REACH = 0.6
+# The least ridge, as a share of the variance of the state's error at a sensor.
+_RIDGE = 0.3
+# A tracer forgets no faster than the flow brings it to the sensors, and every correction lets
+# noise in. So a place that is read more often gets no more than about this many whole ones.
+_MOST_CORRECTIONS = 100
 
 
 class Correction:
     """ψ += B Hᵀ (H B Hᵀ + ρ)⁻¹ (y − H ψ) after each step that completes some readings.
 
-    B = (1 + ℓ² |k|²)⁻² on the low modes. Means over a window are used once in each such time, as
+    B = (1 + ℓ² |k|²)⁻³ on the low modes. Means over a window are used once in each such time, as
     corrections that came faster than they show in the data would overshoot.
     """
 
@@ -40,10 +42,13 @@ class Correction:
         self._sampler = sampler
         self._stride = max(1, math.ceil(operator.readings.window / clock.step - SLACK))
         length = _REACH * _spacing(operator, clock.step * self._stride)
-        variances = (1 + length**2 * sum(k**2 for k in self.modes.k)) ** -_POWER
+        variances = (1 + length**2 * sum(k**2 for k in self.modes.k)) ** -3
         sizes = np.sqrt(variances / self.modes.gather(equation.force_weights).real)
+        visits = min(len(operator.readings) / len(operator.readings.places), clock.steps / self._stride)
+        # A chaotic flow has to be held to the data for ever.
+        ridge = _RIDGE if equation.is_self_advecting else max(_RIDGE, visits / _MOST_CORRECTIONS)
         self._fit = RidgeFit(
-            operator, self.modes, sizes, lambda design: _RIDGE * np.vdot(design, design) / len(design)
+            operator, self.modes, sizes, lambda design: ridge * float(np.mean(design**2)) * design.shape[1]
         )
 
     def due(self, index: int) -> slice:

@@ -60,13 +60,15 @@ def fading_noise(times: Real, residuals: Real, unknowns: int, all_times: Real) -
         if middles[clear - 1] > middles[first]:
             fall = math.log((envelope[first] - late) / size)
             rate = max(fall / (middles[clear - 1] - middles[first]), 1 / duration)
+        if size > _CLEARLY_ABOVE**2 * late or clear == 1:  # it fell into the noise at a stroke
+            anchor, size, rate = middles[min(clear, count - 1)], late, _UNSEEN_DECAY / duration
     shares = size / late * np.exp(np.minimum(rate * (anchor - middles), 200))
     quiet = shares < 0.1
     floor = float(variances[quiet].mean()) if quiet.any() else late
     initial = size * np.exp(np.minimum(rate * (anchor - all_times), 200))
     if clear:  # at first it falls faster, and fastest within the first block
         seen = np.exp(np.interp(all_times, middles[:clear], np.log(envelope[:clear] - late)))
-        seen *= np.where(all_times < middles[0], 100, all_times <= anchor)
+        seen *= np.where(all_times < middles[0], 100, all_times <= middles[clear - 1])
         initial = np.maximum(initial, seen)
     coherence = len(times) * min(1.0, 2 / (rate * duration)) / _PATTERNS
     return Noise(floor, initial, max(1.0, coherence))

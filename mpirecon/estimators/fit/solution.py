@@ -1,11 +1,14 @@
 """What the fit has found after a pass."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple, Self
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
+from mpirecon.io.outputs.checkpoint import Arrays
 from mpirecon.numerics.jit import Real
+
+_PREFIX = "solution/"
 
 
 class Solution(NamedTuple):
@@ -37,3 +40,14 @@ class Solution(NamedTuple):
     misfit: float
     correlation: float
     initial_share: float
+
+    def arrays(self) -> dict[str, ArrayLike]:
+        """For a checkpoint."""
+        return {_PREFIX + name: value + 0 for name, value in self._asdict().items()}
+
+    @classmethod
+    def restored(cls, arrays: Arrays) -> Self:
+        """From what `arrays` gave."""
+        stored: dict[str, Any] = {name: arrays[_PREFIX + name] for name in cls._fields}
+        stored |= {name: float(value) for name, value in stored.items() if np.ndim(value) == 0}
+        return cls(**stored | {name: stored[name] > 0 for name in ("is_wild", "is_disruptive")})

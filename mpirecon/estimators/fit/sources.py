@@ -15,6 +15,7 @@ from mpirecon.estimators.fit.model import FitModel, Member, Pass
 from mpirecon.estimators.unknowns import Unknowns, UnknownVector
 from mpirecon.forces.tails.patterns import ShapesTailConfig
 from mpirecon.forces.tails.shapes import Shapes
+from mpirecon.forces.tails.tail import TailConfig
 from mpirecon.io.readings.readings import Readings
 from mpirecon.models.equation import Equation
 from mpirecon.numerics.jit import Complex, Real
@@ -40,11 +41,16 @@ class SourceModel(FitModel):
         varies: float | None,
     ) -> None:
         self.inputs, self.readings = inputs, readings
-        self.case = inputs.setup.case
-        self.knots = Knots(float(readings.times[0]), float(readings.times[-1]), varies)
-        self._estimate = estimate
         self._equations = Equations(inputs.setup, inputs.equation)
         self._last_shapes: tuple[object, Shapes] | None = None
+        self.pose(inputs.setup.case.tail, estimate, varies)
+
+    def pose(self, tail: TailConfig, estimate: Sequence[str], varies: float | None) -> None:
+        """Seek the strengths of this tail's shapes, and these coefficients."""
+        self.case = self.inputs.setup.case.changed(tail=tail)
+        self.knots = Knots(float(self.readings.times[0]), float(self.readings.times[-1]), varies)
+        self._estimate = estimate
+        vars(self).pop("unknowns", None)
 
     @cached_property
     def unknowns(self) -> UnknownVector:  # type: ignore[override]

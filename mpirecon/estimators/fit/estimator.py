@@ -1,0 +1,180 @@
+"""The fit as the driver sees it: passes until they converge, and then its results."""
+
+import math
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from mpirecon.diagnostics.identifiability import on_convergence
+from mpirecon.estimators.estimator import Columns, Estimate, Estimator, EstimatorInputs
+from mpirecon.estimators.fit import results
+from mpirecon.estimators.fit.model import FitModel
+from mpirecon.estimators.fit.passes import FitPass, Outcome
+from mpirecon.estimators.fit.solution import Solution
+from mpirecon.estimators.fit.verdict import fit_warnings
+from mpirecon.estimators.iteration import MOST_PASSES, Iteration
+from mpirecon.io.outputs.checkpoint import Arrays
+from mpirecon.io.outputs.layout import Variable
+from mpirecon.io.outputs.position import FinishedPhase, Header, Position
+from mpirecon.io.readings.readings import Readings
+from mpirecon.numerics.jit import Complex, Real
+from mpirecon.numerics.stepping import Prognostic
+from mpirecon.parts.component import Phase
+
+# Members this many times larger than they and the readings were at first have blown up.
+_RUNAWAY = 1e9
+
+
+class Fit(Estimator):
+    """Each phase is one pass of Gauss–Newton. The last fields are a combination of its members.
+
+    Only snapshots, and a twin's errors over time, need the solution at earlier times. For them one
+    more phase, the replay, runs the model alone.
+    """
+
+    def __init__(self, inputs: EstimatorInputs, new_model: Callable[[], FitModel]) -> None:
+        super().__init__(inputs)
+        case = inputs.setup.case
+        self._inputs, self._new_model = inputs, new_model
+        self._readings: Readings = inputs.feed.operator.readings
+        self._needs_replay = bool(case.output.snapshot_every or not case.observations.file)
+        self._state, self._force = self.equation.grid.spectral(), self.equation.grid.spectral()
+        self._outcome: Outcome | None = None
+        self._replay_number = -1
+        self.start_over()
+
+    @property
+    def prognostics(self) -> list[Prognostic]:  # type: ignore[override]
+        return self._pass.ensemble.prognostics
+
+    @property
+    def solution(self) -> Solution | None:
+        """The final one, once it is known."""
+        outcome = self._outcome
+        return outcome.solution if outcome and outcome.following is None else None
+
+    def phase(self, number: int) -> Phase:
+        if number == self._replay_number:
+            return Phase.whole(self.clock, "the run of the solution")
+        last = range(self.clock.steps, self.clock.steps + (not self._needs_replay))
+        return Phase.whole(self.clock, f"pass {number + 1}")._replace(reports=last)
+
+    def start_over(self) -> None:
+        if (outcome := self._outcome) is None:
+            self.model = self._new_model()  # anew, since a twin's readings come late
+            self._begin(Iteration(self.model.unknowns.guess), np.zeros(len(self._readings), bool))
+        elif outcome.following is None:
+            self._begin(Iteration(outcome.solution.values, self._replay_number), outcome.is_rejected)
+        else:
+            self._outcome = None
+            self._begin(outcome.following, outcome.is_rejected)
+
+    def arrive(self, position: Position, t: float) -> None:
+        if position.index >= 0:
+            self._pass.arrive(position.index, t)
+        if position.index == self.clock.steps and self._outcome is None:
+            self._outcome = self._pass.conclude()
+
+    def end_phase(self, position: Position, record: FinishedPhase) -> None:
+        number = self._pass.iteration.number
+        if self.solution is None:
+            self.phase_count = number + 2
+        elif self._needs_replay and self._replay_number < 0:
+            self._replay_number, self.phase_count = number + 1, number + 2
+
+    def rates(self, t: float, values: Sequence[Complex], out: Sequence[Complex]) -> None:
+        self._pass.ensemble.rates(t, values, out)
+
+    def end_step(self) -> None:
+        self._pass.ensemble.end_step()
+
+    def crossing_rate(self, t: float) -> float:
+        if not (prognostics := self.prognostics):
+            return 0.0
+        return self._pass.equation.crossing_rate(prognostics[0].values, t)
+
+    def has_blown_up(self, t: float) -> bool:
+        grid, weights = self.equation.grid, self.equation.force_weights
+        size = sum(grid.norm(field, weights) for field in self.fields.values())
+        if size and self._first_size == math.inf:
+            self._first_size = size + float(np.abs(self._readings.values).max())
+        return not (math.isfinite(size) and size <= _RUNAWAY * self._first_size)
+
+    def estimate(self, t: float, is_recorded: bool = False) -> Estimate:
+        solution, recent = self.solution, results.recent(self._readings, t)
+        values = solution.values if solution else self._pass.iteration.values
+        self._pass.state(values, self._state)
+        self._force[...] = 0
+        if solution or not self._outcome:  # else the model may have other unknowns already
+            self.model.add_force(values, t, self._force)
+        modelled = solution.modelled[recent] if solution else self._pass.prediction(recent)
+        row = {"mismatch": results.mismatch(self._readings.values[recent], modelled)}
+        return Estimate(self._state, self._force, {**row})
+
+    def datasets(self, history: Columns, estimate: Estimate) -> dict[str, Variable]:
+        assert self.solution
+        if not self._needs_replay:
+            interval = self._inputs.setup.case.output.history_every or math.inf
+            history = results.filled(history, self.solution, self._readings, self.clock, interval)
+        series = super().datasets(history, estimate)
+        return series | results.datasets(self.model, self.solution, history["time"])
+
+    def summary(self, t: float) -> dict[str, Any]:
+        if self.solution is None:
+            return {}
+        passes = self._pass.iteration.number + (self._replay_number < 0)
+        return results.summary(self.model, self.solution, self._readings, passes)
+
+    def warnings(self, history: Columns) -> list[str]:
+        assert self._outcome
+        solution, unknowns, moving = self._outcome.solution, self.model.unknowns, self._outcome.moving
+        cut_off = [on_convergence(MOST_PASSES, unknowns.labels, moving)] if len(moving) else []
+        own = fit_warnings(solution, unknowns, self._readings)
+        return cut_off + own + self.model.warnings(solution)
+
+    def modelled(self) -> Real:
+        """The model's value for each reading."""
+        assert self.solution
+        return self.solution.modelled
+
+    def weights(self) -> Real:
+        """Each reading's inverse variance in the fit, or 0 if it was rejected."""
+        assert self.solution
+        return self.solution.weights
+
+    def obstacle_to_resuming(self, header: Header) -> str | None:
+        if header.case["time.end"] == self.clock.end:
+            return None
+        return "Every pass of the fit needs the whole record, so with another time.end it starts again."
+
+    @property
+    def fields(self) -> dict[str, Complex]:
+        return self._pass.ensemble.fields
+
+    def arrays(self) -> dict[str, ArrayLike]:
+        arrays = {**self._pass.arrays(), **self.model.arrays()}
+        if self._outcome and self._replay_number >= 0:
+            arrays |= self._outcome.solution.arrays() | {"fit/moving": self._outcome.moving}
+        return arrays
+
+    def restore(self, position: Position, arrays: Arrays) -> None:
+        iteration, is_rejected = Iteration.restored(arrays), arrays["fit/rejected"] > 0
+        self.model = self._new_model()
+        self.model.restore(arrays)
+        self._outcome, self._replay_number = None, -1
+        if "fit/moving" in arrays:
+            solution = Solution.restored(arrays)
+            self._outcome = Outcome(solution, None, is_rejected, arrays["fit/moving"])
+            self._replay_number = iteration.number
+        self.phase_count = iteration.number + 1
+        self._begin(iteration, is_rejected)
+        self._pass.restore(position.index, arrays)
+
+    def _begin(self, iteration: Iteration, is_rejected: np.ndarray) -> None:
+        if hasattr(self, "_pass"):
+            del self._pass  # so that two passes' members are never in memory together
+        with_derivatives = iteration.number != self._replay_number
+        self._pass: FitPass = FitPass(self._inputs, self.model, iteration, is_rejected, with_derivatives)
+        self._first_size = math.inf
