@@ -24,12 +24,12 @@ SLOW_STEP = """
 import os, sys, time
 if "run" in sys.orig_argv and "SLURM_RESTART_COUNT" not in os.environ:
     end = time.monotonic() + 54
-    from mpirecon.run.loop import Loop
-    def slowed(loop, step=Loop.step):
-        if loop.timed_steps == 24:
+    from mpirecon.run.driver import Driver
+    def slowed(driver, step=Driver.step):
+        if driver.timed_steps == 24:
             time.sleep(max(0, end - time.monotonic()) / 2.3)
-        step(loop)
-    Loop.step = slowed
+        step(driver)
+    Driver.step = slowed
 """
 
 
