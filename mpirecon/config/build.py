@@ -51,7 +51,18 @@ class Problem:
     def components(self) -> list[Component]:
         """The shares of the ODE. Each may use what those before it have computed."""
         flow = self.equation.velocity and self.equation.velocity.solution
-        return [each for each in (flow, self.truth, self.estimator) if each]
+        every = (flow, self.truth, *self.source.components, self.estimator)
+        return [each for each in every if each]
+
+    def resting(self, number: int) -> list[Component]:
+        """The components that take no part in this phase.
+
+        Once a truth is recorded, it runs again only to measure the errors that a phase reports.
+        """
+        if number < 0:
+            return [self.estimator] if self.estimator else []
+        is_needed = self.first_phase == 0 or self.phase(number).reports
+        return [self.truth] if self.truth and not is_needed else []
 
     @property
     def grid(self) -> Grid:
@@ -80,11 +91,18 @@ class Problem:
         return "time.step" in self.chosen
 
     @property
+    def first_phase(self) -> int:
+        """The estimator's phases count from 0, so one that records a twin before them is −1."""
+        return -1 if self.estimator and self.source.is_recorded_first else 0
+
+    @property
     def phase_count(self) -> int:
         return self.estimator.phase_count if self.estimator else 1
 
     def phase(self, number: int) -> Phase:
         """As the estimator says."""
+        if number < 0:
+            return Phase.whole(self.clock, "the twin's recording")._replace(reports=range(0))
         return self.estimator.phase(number) if self.estimator else Phase.whole(self.clock)
 
     def is_branched(self, number: int) -> bool:

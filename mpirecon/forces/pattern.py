@@ -12,7 +12,7 @@ from mpirecon.forces.tails.geometry import Ball, Gaussian, Polynomial
 from mpirecon.forces.tails.shapes import Shape, Shapes
 from mpirecon.models.equation import Equation
 from mpirecon.models.fields import StoredField, formula_field
-from mpirecon.numerics.box import Box
+from mpirecon.numerics.box import AXES, Box
 from mpirecon.parts.section import Footprint, Section, check_per_axis
 from mpirecon.parts.setup import Setup
 from mpirecon.parts.values import Axes, FormulaTexts, Point, Positive, Region, Text
@@ -28,6 +28,7 @@ _OF_A_FILE = {"file", "variable", "axes"}
 class Pattern(Section):
     """A Gaussian, a ball, a block, a formula or a map from a file."""
 
+    name: Text | None = None
     center: Point | None = None
     width: Positive | None = None
     radius: Positive | None = None
@@ -40,7 +41,7 @@ class Pattern(Section):
     formula_keys = {"formula": "x"}
 
     def check(self, key: str, case: "Case") -> None:
-        given = self.model_fields_set
+        given = self.model_fields_set - {"name"}
         if given not in _FORMS and not (self.file and given <= _OF_A_FILE):
             raise BadInput(
                 f"{key} needs a center and a width, a center and a radius, a region, a formula or "
@@ -56,6 +57,11 @@ class Pattern(Section):
                 f"{key}.formula has too many entries. Give one formula or, for a navier-stokes "
                 "force, its two components."
             )
+
+    def place(self) -> dict[str, float]:
+        """Its centre by axis, if it has one."""
+        middle = [(low + high) / 2 for low, high in self.region or ()]
+        return dict(zip(AXES, self.center or middle, strict=False))
 
     def footprint(self, case: "Case", ranks: int) -> Footprint:
         return Footprint(spectral=not (self.width or self.region))

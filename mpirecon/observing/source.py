@@ -1,7 +1,7 @@
 """What a run may ask of a kind of observation."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Annotated, ClassVar, Self
 
@@ -11,6 +11,7 @@ from pydantic import Field
 from mpirecon.errors import BadInput
 from mpirecon.io.inputs.dates import TimeUnits
 from mpirecon.io.outputs.checkpoint import Arrays
+from mpirecon.io.outputs.position import Header
 from mpirecon.models.equation import Equation
 from mpirecon.models.forced import ForcedSolution
 from mpirecon.numerics.box import Box
@@ -18,7 +19,7 @@ from mpirecon.numerics.clock import Clock
 from mpirecon.numerics.jit import Complex
 from mpirecon.numerics.low_modes import LowModes
 from mpirecon.parts.attachments import Attachments
-from mpirecon.parts.component import Callback
+from mpirecon.parts.component import Callback, Component
 from mpirecon.parts.registry import Part
 from mpirecon.parts.section import Footprint
 from mpirecon.parts.setup import Setup
@@ -32,6 +33,9 @@ class Source(Callback, ABC):
     """Delivers observations, from files or from a twin's truth."""
 
     description = ""  # for the run's first line, as in "N = 8 from a twin"
+    # Whether a twin's truth runs alone first, in the phase −1, and the estimator only after it.
+    is_recorded_first = False
+    components: Sequence[Component] = ()  # its shares of the ODE, which come after the truth's
 
     @property
     def interval(self) -> float:
@@ -57,6 +61,14 @@ class Source(Callback, ABC):
     def recorder(self, setup: Setup, clock: Clock) -> Callback:
         """The callback with which `simulate` stores the observations."""
         raise BadInput("`simulate` cannot store this kind of observation. Use `run`.")
+
+    def outputs(self, estimator: object) -> list[Callback]:
+        """The callbacks that write what the estimator makes of the observations."""
+        return []
+
+    def obstacle_to_resuming(self, header: Header) -> str | None:
+        """Why a run must start again, though this checkpoint's case does not conflict with it."""
+        return None
 
     def change_since(self, arrays: Arrays) -> float | None:
         """The first time at which the data are not those of a checkpoint. For rank 0 alone."""

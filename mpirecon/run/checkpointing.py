@@ -49,7 +49,7 @@ class Checkpointer(Callback):
             or request
             or (has_moved and self._interval and clock.is_due(index, self._interval))
         ):
-            for callback in self._state.callbacks:
+            for callback in self._state.in_phase(position.stage).callbacks:
                 callback.seal(position)
             if has_moved or request or not self._checkpoints.exist:
                 self._save("end" if is_last and branch is not None else "recent", position)
@@ -62,4 +62,4 @@ class Checkpointer(Callback):
         check_bounded(problem, problem.clock.time(position.index))
         with self._stops.timing_a_checkpoint():
             on_root(problem.grid.comm, lambda: lock.confirm() if lock else None)
-            self._checkpoints.save(kind, self._state, position)
+            self._checkpoints.save(kind, self._state.in_phase(position.stage), position)

@@ -29,6 +29,11 @@ class RunState(NamedTuple):
     def fields(self) -> dict[str, Complex]:
         return {name: field for each in self.callbacks for name, field in each.fields.items()}
 
+    def in_phase(self, number: int) -> "RunState":
+        """Without an estimator that has yet to begin."""
+        resting = self.problem.resting(number) if number < 0 else []
+        return self._replace(callbacks=[each for each in self.callbacks if each not in resting])
+
     def arrays(self) -> dict[str, ArrayLike]:
         """Of all the callbacks."""
         return {name: array for each in self.callbacks for name, array in each.arrays().items()}

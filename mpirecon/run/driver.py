@@ -3,12 +3,15 @@
 import itertools
 import time
 from collections.abc import Callable, Sequence
+from typing import TypeVar
 
 from mpirecon.config.build import Problem
 from mpirecon.io.outputs.position import FinishedPhase, Position
 from mpirecon.numerics.jit import Complex
 from mpirecon.numerics.stepping import advance
 from mpirecon.parts.component import Callback
+
+C = TypeVar("C", bound=Callback)
 
 
 class Driver:
@@ -44,7 +47,11 @@ class Driver:
         index, parts = self.position.index, self.position.parts()
         first, length = self.time, clock.length(index) / parts
         times = [*(first + part * length for part in range(parts)), clock.time(index + 1)]
-        active = [each for each in self.problem.components if index >= -clock.nearest(each.spin_up)]
+        active = [
+            each
+            for each in self._taking_part(self.problem.components)
+            if index >= -clock.nearest(each.spin_up)
+        ]
         prognostics = [prognostic for each in active for prognostic in each.prognostics]
         bounds = itertools.accumulate((len(each.prognostics) for each in active), initial=0)
         shares = list(
@@ -66,23 +73,27 @@ class Driver:
     def arrive(self) -> None:
         """Let each callback do what is due now."""
         t = self.time
-        for callback in self.callbacks:
+        for callback in self._taking_part(self.callbacks):
             callback.arrive(self.position, t)
 
     def _run_phase(self) -> Position:
         """Returns what the next phase must know."""
         position = self.position
-        for callback in self.callbacks:
+        for callback in self._taking_part(self.callbacks):
             callback.begin_phase(position)
         self.arrive()
         while position.index < self.problem.clock.steps:
             self.step()
             self.arrive()
         record = FinishedPhase(steps=self._steps_of_phase())
-        for callback in self.callbacks:
+        for callback in self._taking_part(self.callbacks):
             callback.end_phase(position, record)
         earlier = [*position.earlier, record]
         return position.model_copy(update={"stage": position.stage + 1, "earlier": earlier})
+
+    def _taking_part(self, callbacks: Sequence[C]) -> list[C]:
+        resting = self.problem.resting(self.position.stage)
+        return [each for each in callbacks if each not in resting]
 
     def _steps_of_phase(self) -> int:
         position = self.position

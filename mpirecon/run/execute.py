@@ -93,14 +93,17 @@ def _run(
     recorder = history or problem.source.recorder(problem.setup, problem.clock)
     state = RunState(problem, [*problem.components, problem.source, recorder])
     restart = Restart(state, checkpoints)
-    position = restart.resume() if resumes else Position(index=problem.clock.first)
+    beginning = Position(stage=problem.first_phase, index=problem.clock.first)
+    position = restart.resume() if resumes else beginning
     on_root(problem.grid.comm, lambda: folder.begin(problem.command, problem.case, resumes))
-    summary.introduce(problem, stops.notes, log)
+    notes = on_root(problem.grid.comm, folder.notes_on_foreign_tables) if history else []
+    summary.introduce(problem, [*stops.notes, *notes], log)
     callbacks = [
         Checkpointer(state, checkpoints, stops, lock),
         Watch(problem, log),
         *state.callbacks,
         FieldOutput(problem, folder, history),
+        *(problem.source.outputs(problem.estimator) if problem.estimator else ()),
         Progress(problem, history, restart.notes, log),
     ]
     driver = Driver(problem, callbacks, position)

@@ -21,6 +21,8 @@ from mpirecon.io.outputs.files import (
     writing,
 )
 from mpirecon.io.outputs.names import OutputNames
+from mpirecon.io.outputs.residuals import is_our_netcdf
+from mpirecon.io.outputs.spreadsheets import is_our_csv
 from mpirecon.parts.section import flatten
 from mpirecon.run.lock import Lock
 
@@ -53,6 +55,20 @@ class Folder(OutputNames):
     def results(self) -> list[Path]:
         """The results and snapshots that are there."""
         return self._results("")
+
+    def tables(self) -> list[Path]:
+        """The tables of sources and residuals that a run has written here."""
+        ours = [path for path in (self.sources, self.residuals_table) if is_our_csv(path)]
+        return ours + [self.residuals] * is_our_netcdf(self.residuals)
+
+    def notes_on_foreign_tables(self) -> list[str]:
+        """A user's own file with the name of one of our tables is never replaced."""
+        paths, ours = (self.sources, self.residuals, self.residuals_table), self.tables()
+        return [
+            f"{path} is not a run's own file, so this run leaves it and writes none of that name."
+            for path in paths
+            if path.exists() and path not in ours
+        ]
 
     def stored_case(self) -> StoredCase | None:
         """None if no run has written one here."""
@@ -96,8 +112,9 @@ class Folder(OutputNames):
     def begin(self, command: str, case: Case, resumes: bool) -> None:
         """The first change to the folder. A resumed run keeps old results until it has new ones."""
         restarts = _named_like(self.checkpoint_folder, f"{_CHECKPOINT}|{_TAPE}")
+        earlier = [] if resumes else [*restarts, *self.results(), *self.tables()]
         with writing(self.path):
-            for path in [self.summary] if resumes else [self.summary, *restarts, *self.results()]:
+            for path in [self.summary, *earlier]:
                 path.unlink(missing_ok=True)
             if is_our_figure(self.report):
                 self.report.unlink()
@@ -124,7 +141,9 @@ class Folder(OutputNames):
                     path.unlink()
 
     def _results(self, suffix: str) -> list[Path]:
-        names = "|".join(re.escape(p.name) for p in (self.result, self.truth, self.observations))
+        paths = [self.result, self.truth, self.observations]
+        paths += [self.sources, self.residuals, self.residuals_table] * bool(suffix)
+        names = "|".join(re.escape(path.name) for path in paths)
         snapshots = _named_like(self.snapshot_folder, _SNAPSHOT + suffix)
         return _named_like(self.path, f"({names}){suffix}") + snapshots
 
@@ -136,6 +155,7 @@ class Folder(OutputNames):
                 f"{present[0]} was not written by a run in that folder, and this one would "
                 "replace it. Choose another folder with --out."
             )
+        present += self.tables()
         if read := {path.resolve() for path in present} & {path.resolve() for path in inputs}:
             raise BadInput(
                 f"This run reads {read.pop()}, and would remove it from its output folder. "

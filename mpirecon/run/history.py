@@ -77,7 +77,7 @@ class History(Callback):
                 self._rows[name] += [*[np.nan * value] * (earlier - len(self._rows[name])), value]
 
     def end_phase(self, position: Position, record: FinishedPhase) -> None:
-        if truth := self._problem.truth:
+        if position.stage >= 0 and (truth := self._problem.truth):
             t, weights = self._problem.clock.end, self._problem.equation.force_weights
             forces = self.estimator.stage_forces(t)
             record.force_errors = [self._error(each, truth.force.at(t), weights) for each in forces]

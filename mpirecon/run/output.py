@@ -1,4 +1,4 @@
-"""The callback that writes snapshots, and the result or the truth."""
+"""The callback that writes snapshots, and the result and its sources, or the truth."""
 
 from pathlib import Path
 
@@ -7,11 +7,13 @@ import numpy as np
 from mpirecon.config.build import Problem
 from mpirecon.io.outputs.layout import Variable
 from mpirecon.io.outputs.position import Position
+from mpirecon.io.outputs.sources import write_sources
 from mpirecon.parallel import on_root
 from mpirecon.parts.component import Callback
 from mpirecon.run.folder import Folder
 from mpirecon.run.history import History
 from mpirecon.run.results import ResultWriter
+from mpirecon.run.sources import source_rows
 from mpirecon.run.watch import check_bounded
 
 
@@ -55,3 +57,7 @@ class FieldOutput(Callback):
             datasets["stage_force_error"] = Variable(("stage",), stage_errors)
         true_force = truth.force.at(t) if truth else None
         self._writer.write(path, "estimate", estimate.state, estimate.force, datasets, true_force)
+        if stage_errors is not None:
+            listed, summary = self._problem.case.tail.listed_sources(), history.estimator.summary(t)
+            if rows := source_rows(listed, datasets, summary):
+                on_root(self._problem.grid.comm, lambda: write_sources(self._folder.sources, rows))

@@ -16,13 +16,12 @@ class Progress(Callback):
         """`notes` may fill as the run goes on. They are said before the next phase."""
         self._notes = notes
         self._problem, self._history, self._log = problem, history, log
-        self._steps: list[int] = []  # of each phase
+        self._steps: dict[int, int] = {}  # of each phase
 
     def begin_phase(self, position: Position) -> None:
         problem, phase = self._problem, self._problem.phase(position.stage)
-        self._steps = [
-            problem.clock.steps - problem.phase(n).first for n in range(problem.phase_count)
-        ]
+        numbers = range(problem.first_phase, problem.phase_count)
+        self._steps = {n: problem.clock.steps - problem.phase(n).first for n in numbers}
         t, is_resumed = problem.clock.time(position.index), position.index > phase.first
         while self._notes:
             self._log.say(self._notes.pop(0))
@@ -33,10 +32,11 @@ class Progress(Callback):
 
     def arrive(self, position: Position, t: float) -> None:
         phase, index = self._problem.phase(position.stage), position.index
-        left = self._problem.clock.steps - index + sum(self._steps[position.stage + 1 :])
+        later = sum(steps for number, steps in self._steps.items() if number > position.stage)
+        left = self._problem.clock.steps - index + later
         words = [phase.name, f"t = {t:.6g}", "spinning up" * (index < 0)]
         if self._history and index in phase.reports:
             words += [
                 f"{name.replace('_', ' ')} {x:.1e}" for name, x in self._history.headline().items()
             ]
-        self._log.progress(1 - left / sum(self._steps), ", ".join(filter(None, words)))
+        self._log.progress(1 - left / sum(self._steps.values()), ", ".join(filter(None, words)))

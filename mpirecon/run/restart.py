@@ -20,7 +20,7 @@ class Restart:
         written = [h for h in self._checkpoints.headers.values() if h.kind != "start"]
         if written and written[-1].case["time.end"] == self._problem.clock.end:
             return self._load_furthest(written[-1].position)
-        return self._load_furthest(Position())
+        return self._load_furthest(Position(stage=self._problem.first_phase))
 
     def enter(self, known: Position) -> Position:
         """Go to the start of the phase `known.stage`, or as far into it as a checkpoint reaches."""
@@ -29,12 +29,14 @@ class Restart:
         for callback in self._state.callbacks:
             callback.start_over()
         first = self._problem.phase(known.stage).first
-        return Position(stage=known.stage, index=first, earlier=known.earlier)
+        # The phases after a twin's recording take its steps, though its truth may rest.
+        splits = known.splits if self._problem.first_phase < 0 else {}
+        return Position(stage=known.stage, index=first, splits=splits, earlier=known.earlier)
 
     def _load_furthest(self, known: Position) -> Position:
         """The furthest sound checkpoint of `known.stage`, given the phases before it."""
         furthest = math.inf
-        for stage in range(known.stage, -1, -1):
+        for stage in range(known.stage, self._problem.first_phase - 1, -1):
             if position := self._load(stage, furthest, known):
                 return position
             if self._problem.is_branched(stage):
@@ -59,7 +61,7 @@ class Restart:
             if self._problem.is_branched(stage):
                 position.splits, position.earlier = known.splits, known.earlier[:stage]
             try:
-                self._state.load(path, position)
+                self._state.in_phase(stage).load(path, position)
             except Damaged as error:
                 self.notes += [str(error)] * (str(error) not in self.notes)
                 continue

@@ -76,7 +76,8 @@ def _decide(problem: Problem, folder: Folder, checkpoints: Checkpoints) -> Decis
             "--fresh would compute them again.",
         )
     for header in checkpoints.headers.values():
-        if obstacle := problem.estimator and problem.estimator.obstacle_to_resuming(header):
+        obstacle = problem.estimator and problem.estimator.obstacle_to_resuming(header)
+        if obstacle := obstacle or problem.source.obstacle_to_resuming(header):
             return Decision(Action.REPLACE, obstacle)
     return Decision(Action.RESUME)
 

@@ -31,7 +31,8 @@ class Watch(Callback):
 
     def _keep_up_with_flow(self, position: Position, t: float) -> None:
         problem, step = self._problem, self._problem.clock.step
-        if problem.truth:  # which then takes the same steps beside any estimator
+        # A truth takes the same steps beside any estimator.
+        if problem.truth and problem.truth not in problem.resting(position.stage):
             rate = problem.equation.crossing_rate(problem.truth.state, t)
         else:
             rate = problem.estimator.crossing_rate(t) if problem.estimator else 0.0

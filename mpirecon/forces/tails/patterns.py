@@ -2,7 +2,7 @@
 
 import math
 from abc import abstractmethod
-from typing import TYPE_CHECKING, ClassVar
+from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 from pydantic import Field
@@ -136,6 +136,12 @@ class PatternsConfig(ShapesTailConfig):
 
     def count(self, ndim: int) -> int:
         return len(self.patterns)
+
+    def listed_sources(self) -> list[dict[str, Any]]:
+        return [
+            {"name": pattern.name or f"pattern {number}", **pattern.place()}
+            for number, pattern in enumerate(self.patterns)
+        ]
 
     def shapes(self, key: str, setup: Setup, equation: Equation) -> Shapes:
         if key != "tail":

@@ -2,7 +2,7 @@
 
 import copy
 from abc import abstractmethod
-from typing import TYPE_CHECKING, NamedTuple, Self
+from typing import TYPE_CHECKING, Any, NamedTuple, Self
 
 import numpy as np
 
@@ -101,6 +101,10 @@ class TailConfig(Part):
     @abstractmethod
     def build(self, key: str, setup: Setup, equation: Equation, basis: LowModes) -> Tail:
         """The tail that reads vectors of `basis`. `key` is this section's dotted key."""
+
+    def listed_sources(self) -> list[dict[str, Any]]:
+        """The name of each source that the case lists, and its place by axis if it has one."""
+        return []
 
 
 class RankedTailConfig(TailConfig):

@@ -52,10 +52,12 @@ class ReadingSource(Source):
         factors = equation.observable(equation.grid.k)[1]
         self.operator = ReadingOperator(equation.transform, self.readings, factors)
         self.description = f"{describe(self.readings)} from {origin}"
-        self.interval = max(
-            _usual_interval(self.readings), np.ptp(setup.span) / _MOST_STEPS_FOR_READINGS
-        )
         self.fingerprinted = self.readings
+
+    @property
+    def interval(self) -> float:
+        shortest = float(np.ptp(self.setup.span)) / _MOST_STEPS_FOR_READINGS
+        return max(_usual_interval(self.readings), shortest)
 
     def feed(self) -> ReadingFeed:
         return ReadingFeed(self.operator)
