@@ -57,7 +57,7 @@ def scatter(axes: Axes, data: Residuals) -> None:
         some = _some(np.flatnonzero(rows))
         shade = "0.75" if style else colour(0)
         axes.scatter(
-            data.modelled[some], data.observed[some], 6, shade, lw=0, label=style * rows.any()
+            data.modelled[some], data.observed[some], 6, shade, lw=0, label=style * bool(rows.any())
         )
     if len(rejected := _some(np.flatnonzero(weights == 0))):
         axes.scatter(
