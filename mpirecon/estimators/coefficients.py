@@ -1,9 +1,10 @@
 """The coefficients that method.estimate may name, and the case as it is with other values."""
 
 from collections.abc import Callable, Mapping, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 import numpy as np
+from pydantic import BeforeValidator
 
 from mpirecon.errors import BadInput
 from mpirecon.estimators.unknowns import Unknowns
@@ -13,10 +14,15 @@ from mpirecon.models.velocity import Velocity
 from mpirecon.numerics.box import AXES
 from mpirecon.numerics.jit import Real
 from mpirecon.parts.setup import Setup
+from mpirecon.parts.values import NAME, as_list
 
 if TYPE_CHECKING:
     from mpirecon.config.case import Case
 
+Coefficient = Literal[
+    "diffusivity", "decay", "viscosity", "drag", "velocity_factor", "widths", "centers", "exponent"
+]
+Estimated = Annotated[list[Annotated[Coefficient, NAME]], BeforeValidator(as_list)]
 # Values by the name of their group.
 Named = Mapping[str, Real]
 # One iteration changes a logarithm by at most this.

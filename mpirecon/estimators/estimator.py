@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
 
 import numpy as np
 
+from mpirecon.estimators.coefficients import Estimated, check_estimate
 from mpirecon.forces.tails.tail import Tail
 from mpirecon.io.outputs.layout import Variable
 from mpirecon.io.outputs.position import Header
@@ -64,6 +65,7 @@ class EstimatorConfig(Part):
     """The table [method]."""
 
     name: str
+    estimate: Estimated | None = None
 
     # Whether it takes one steady state, and runs in a time of its own.
     is_stationary: ClassVar[bool] = False
@@ -71,6 +73,9 @@ class EstimatorConfig(Part):
     needs_rate: ClassVar[bool] = False  # whether it reads ∂t y
     # The dotted key that counts its stages, if raising that carries a run further.
     stage_count_key: ClassVar[str] = ""
+
+    def check(self, key: str, case: "Case") -> None:
+        check_estimate(case, self.estimate or ())
 
     def footprint(self, case: "Case", ranks: int) -> Footprint:
         """By default that of one state, and one evaluation of A."""

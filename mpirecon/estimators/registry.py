@@ -2,6 +2,7 @@
 
 from mpirecon.estimators import nudging, one_pass, sieve, stationary
 from mpirecon.estimators.estimator import EstimatorConfig
+from mpirecon.estimators.fit.config import FitConfig
 from mpirecon.parts.registry import Registry
 
 ESTIMATORS = Registry[EstimatorConfig](
@@ -10,4 +11,5 @@ ESTIMATORS = Registry[EstimatorConfig](
     sieve.SieveConfig,
     stationary.StationarySieveConfig,
     one_pass.OnePassSieveConfig,
+    FitConfig,
 )

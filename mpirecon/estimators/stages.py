@@ -2,7 +2,7 @@
 
 import itertools
 from collections.abc import Mapping, Sequence
-from typing import Annotated, Any, ClassVar, TypeVar
+from typing import TYPE_CHECKING, Annotated, Any, ClassVar, TypeVar
 
 from pydantic import Field
 
@@ -23,6 +23,9 @@ from mpirecon.numerics.jit import Complex
 from mpirecon.numerics.low_modes import LowModes
 from mpirecon.parts.registry import OBSERVED_MODES
 from mpirecon.parts.values import ONE_OR_MORE, WHOLE, Positive
+
+if TYPE_CHECKING:
+    from mpirecon.config.case import Case
 
 MOST_STAGES = 1000
 DEFAULT_GAIN = 600  # in units of 1 / (length of the run)
@@ -46,7 +49,8 @@ class StagedConfig(EstimatorConfig):
         listed = len(self.increment or [])
         return self.stages or (listed + self._open_stages if listed > 1 else self.default_stages)
 
-    def check(self, key: str, case: object) -> None:
+    def check(self, key: str, case: "Case") -> None:
+        super().check(key, case)
         listed, needed = len(self.increment or []), self.stage_count - self._open_stages
         if 1 < listed < needed:
             raise BadInput(
