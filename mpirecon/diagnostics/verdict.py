@@ -45,7 +45,7 @@ class Evidence:
         self.history, self._decay, self._misfit = history, decay, misfit
         times = history["time"]
         self.duration = float(times[-1] - times[0])
-        self._share = (times - times[0]) / self.duration
+        self._share = (times - times[0]) / self.duration if self.duration else np.ones(len(times))
         self.is_short = self.duration * decay < _DIFFUSION_TIMES
         self.is_sampled = (self._share >= 0.9).sum() > 1  # in its last tenth
 

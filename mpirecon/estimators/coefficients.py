@@ -162,7 +162,9 @@ def _of_equation(name: str) -> Callable[["Case"], bool]:
 
 
 # For each name: whether a case has it, and its unknowns.
-_COEFFICIENTS: dict[str, tuple[Callable[["Case"], bool], Callable[[str, "Case", float], Unknowns]]] = {
+_COEFFICIENTS: dict[
+    str, tuple[Callable[["Case"], bool], Callable[[str, "Case", float], Unknowns]]
+] = {
     "diffusivity": (_of_equation("diffusivity"), _diffusion),
     "decay": (_of_equation("decay"), _decay),
     "viscosity": (_of_equation("viscosity"), _diffusion),

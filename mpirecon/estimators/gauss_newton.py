@@ -54,7 +54,9 @@ def limited_step(equations: NormalEquations, unknowns: UnknownVector, values: Re
 def restricted(equations: NormalEquations, is_free: np.ndarray) -> NormalEquations:
     """The equations with the other unknowns held where they are."""
     both = np.outer(is_free, is_free) | np.eye(len(is_free), dtype=bool)
-    return NormalEquations(equations.data * both, equations.prior * both, equations.gradient * is_free)
+    return NormalEquations(
+        equations.data * both, equations.prior * both, equations.gradient * is_free
+    )
 
 
 def is_last_step(step: Real, covariance: Real, unknowns: UnknownVector) -> bool:
@@ -66,7 +68,9 @@ def is_last_step(step: Real, covariance: Real, unknowns: UnknownVector) -> bool:
     shares = np.abs(step / unknowns.reach)[nonlinear]
     errors = (np.sqrt(np.diag(covariance)) / unknowns.reach)[nonlinear]
     left = shares.max(initial=0) ** 2
-    is_small = (shares <= _WITHIN_ERRORS * errors) | (left <= np.maximum(0.01 * errors, _NEGLIGIBLE))
+    is_small = (shares <= _WITHIN_ERRORS * errors) | (
+        left <= np.maximum(0.01 * errors, _NEGLIGIBLE)
+    )
     return bool(is_small.all())
 
 

@@ -95,7 +95,9 @@ class LowModeAdjoint:
             gradient = self._physical(self._gradient[:, None] * modes)
             total = self._spectral((velocity[:, None] * gradient).sum(axis=0))
             if self._feedback is not None:
-                total += (self._feedback.conj()[:, None] * self._spectral(vorticity * gradient)).sum(0)
+                total += (
+                    self._feedback.conj()[:, None] * self._spectral(vorticity * gradient)
+                ).sum(0)
             return total
 
         first = rate(adjoint)

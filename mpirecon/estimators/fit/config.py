@@ -59,8 +59,12 @@ class FitConfig(EstimatorConfig):
 
         case = inputs.setup.case
         readings: Readings = inputs.feed.operator.readings
-        varies = model_span(self.varies, readings.time_units, "method.varies") if self.varies else None
-        count = self._unknown_count(case, knot_count(readings.times[-1] - readings.times[0], varies))
+        varies = (
+            model_span(self.varies, readings.time_units, "method.varies") if self.varies else None
+        )
+        count = self._unknown_count(
+            case, knot_count(readings.times[-1] - readings.times[0], varies)
+        )
         _check_unknowns(count, "Raise method.varies, shorten the record, or use fewer patterns")
         if count * len(readings) > MOST_VALUES:
             raise BadInput(

@@ -44,11 +44,16 @@ class Correction:
         length = _REACH * _spacing(operator, clock.step * self._stride)
         variances = (1 + length**2 * sum(k**2 for k in self.modes.k)) ** -3
         sizes = np.sqrt(variances / self.modes.gather(equation.force_weights).real)
-        visits = min(len(operator.readings) / len(operator.readings.places), clock.steps / self._stride)
+        visits = min(
+            len(operator.readings) / len(operator.readings.places), clock.steps / self._stride
+        )
         # A chaotic flow has to be held to the data for ever.
         ridge = _RIDGE if equation.is_self_advecting else max(_RIDGE, visits / _MOST_CORRECTIONS)
         self._fit = RidgeFit(
-            operator, self.modes, sizes, lambda design: ridge * float(np.mean(design**2)) * design.shape[1]
+            operator,
+            self.modes,
+            sizes,
+            lambda design: ridge * float(np.mean(design**2)) * design.shape[1],
         )
 
     def due(self, index: int) -> slice:

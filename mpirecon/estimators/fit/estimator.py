@@ -66,7 +66,9 @@ class Fit(Estimator):
             self.model = self._new_model()  # anew, since a twin's readings come late
             self._begin(Iteration(self.model.unknowns.guess), np.zeros(len(self._readings), bool))
         elif outcome.following is None:
-            self._begin(Iteration(outcome.solution.values, self._replay_number), outcome.is_rejected)
+            self._begin(
+                Iteration(outcome.solution.values, self._replay_number), outcome.is_rejected
+            )
         else:
             self._outcome = None
             self._begin(outcome.following, outcome.is_rejected)
@@ -129,7 +131,11 @@ class Fit(Estimator):
 
     def warnings(self, history: Columns) -> list[str]:
         assert self._outcome
-        solution, unknowns, moving = self._outcome.solution, self.model.unknowns, self._outcome.moving
+        solution, unknowns, moving = (
+            self._outcome.solution,
+            self.model.unknowns,
+            self._outcome.moving,
+        )
         cut_off = [on_convergence(MOST_PASSES, unknowns.labels, moving)] if len(moving) else []
         own = fit_warnings(solution, unknowns, self._readings)
         return cut_off + own + self.model.warnings(solution)
@@ -176,5 +182,7 @@ class Fit(Estimator):
         if hasattr(self, "_pass"):
             del self._pass  # so that two passes' members are never in memory together
         with_derivatives = iteration.number != self._replay_number
-        self._pass: FitPass = FitPass(self._inputs, self.model, iteration, is_rejected, with_derivatives)
+        self._pass: FitPass = FitPass(
+            self._inputs, self.model, iteration, is_rejected, with_derivatives
+        )
         self._first_size = math.inf

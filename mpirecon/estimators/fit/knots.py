@@ -25,7 +25,9 @@ class Knots:
 
     def weights(self, t: float) -> Real:
         """(knot,): the share of each in the strength at this time."""
-        return np.asarray(np.maximum(0, 1 - abs(np.interp(t, self.times, self._numbers) - self._numbers)))
+        return np.asarray(
+            np.maximum(0, 1 - abs(np.interp(t, self.times, self._numbers) - self._numbers))
+        )
 
     def support(self, is_used: NDArray[np.bool_]) -> tuple[float, float]:
         """The times between which these knots have any share."""

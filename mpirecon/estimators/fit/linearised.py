@@ -54,7 +54,10 @@ class Linearised:
         solve = _factorised(weighted @ columns + nuisance.precision)
         coupling = np.column_stack([weighted @ row for row in self.jacobian])
         pull = 0.0 if nuisance.mean is None else nuisance.precision @ nuisance.mean
-        self._nuisance, self._nuisance_slopes = solve(weighted @ self.misfit + pull), solve(coupling)
+        self._nuisance, self._nuisance_slopes = (
+            solve(weighted @ self.misfit + pull),
+            solve(coupling),
+        )
         rest = self.data - coupling.T @ self._nuisance_slopes
         # What the nuisance explains to round-off, the data do not determine at all.
         is_left = np.diag(rest) > 1e-11 * np.diag(self.data)

@@ -84,7 +84,9 @@ class FitPass:
         unknowns, readings = model.unknowns, self._operator.readings
         jacobian = self._plan.derivatives @ self.ensemble.sampler.values
         prediction = self.prediction(slice(None))
-        found = on_root(comm, lambda: regress(model, readings, iteration.values, prediction, jacobian))
+        found = on_root(
+            comm, lambda: regress(model, readings, iteration.values, prediction, jacobian)
+        )
         solution, residuals = found.solution, found.kept_residuals
         step = solution.values - iteration.values
 
@@ -106,7 +108,13 @@ class FitPass:
         if self._correction and self._flow and solution.correlation < STRUCTURED:
             adjoint = LowModeAdjoint(self.equation, self._correction.modes, self._flow)
             solution = with_coloured_noise(
-                found, jacobian, adjoint, self._correction, self._operator, self._clock, self.is_rejected
+                found,
+                jacobian,
+                adjoint,
+                self._correction,
+                self._operator,
+                self._clock,
+                self.is_rejected,
             )
             covariance, misfit = comm.bcast((solution.covariance, solution.misfit))
             solution = solution._replace(covariance=covariance, misfit=misfit)

@@ -38,7 +38,11 @@ class PointSourceModel(SourceModel):
     """
 
     def __init__(
-        self, inputs: EstimatorInputs, readings: Readings, estimate: Sequence[str], varies: float | None
+        self,
+        inputs: EstimatorInputs,
+        readings: Readings,
+        estimate: Sequence[str],
+        varies: float | None,
     ) -> None:
         super().__init__(inputs, readings, [], None)
         tail, box = dict(inputs.setup.case.tail), inputs.equation.grid.box
@@ -100,7 +104,9 @@ class PointSourceModel(SourceModel):
 
         def overlaps(others: Real, width: float) -> Real:
             gaps = (points[:, None] - others)[..., None] + side * np.arange(-3, 4)
-            return np.asarray(np.exp(-(gaps**2) / (2 * (self._lattice_width**2 + width**2))).sum(-1))
+            return np.asarray(
+                np.exp(-(gaps**2) / (2 * (self._lattice_width**2 + width**2))).sum(-1)
+            )
 
         gram = overlaps(points, self._lattice_width)
         return np.asarray(np.linalg.lstsq(gram, overlaps(places, self._width), rcond=1e-8)[0])

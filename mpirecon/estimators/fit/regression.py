@@ -112,11 +112,15 @@ class _Weighing:
         self._unknowns = unknowns
         self._screening = Screening(readings, longest_burst=3 if starts_from_zero else 10)
         self._errors = np.ones(len(readings)) if readings.errors is None else readings.errors
-        self.spread = math.sqrt(mean_square(readings.values)) or float(np.abs(readings.values).max()) or 1.0
+        self.spread = (
+            math.sqrt(mean_square(readings.values)) or float(np.abs(readings.values).max()) or 1.0
+        )
         self._is_used = np.ones(len(readings), bool)
         # At first the readings' errors, or a tenth of their size; and the later, the better.
         late = np.linspace(0, 1, len(readings) + 1)[1:] ** (0 if starts_from_zero else 8)
-        self.weights: Real = late / (self._errors * (0.1 * self.spread if readings.errors is None else 1)) ** 2
+        self.weights: Real = (
+            late / (self._errors * (0.1 * self.spread if readings.errors is None else 1)) ** 2
+        )
 
     def update(self, residuals: Real, modelled: Real, free_nuisance: int) -> None:
         """Judge the residuals of a solution. `modelled` is without the nuisance."""
@@ -157,4 +161,6 @@ class _Weighing:
         if (freedom := len(used) - self._unknowns - free_nuisance) < 1:
             # Any readings would fit exactly, so nothing is known of their noise but what is said.
             return noise._replace(floor=size**2 if self._readings.errors is None else 1.0)
-        return noise._replace(floor=max(noise.floor * len(used) / freedom, (_ROUND_OFF * size) ** 2))
+        return noise._replace(
+            floor=max(noise.floor * len(used) / freedom, (_ROUND_OFF * size) ** 2)
+        )

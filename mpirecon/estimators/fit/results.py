@@ -42,7 +42,10 @@ def filled(
 
 def strengths(model: FitModel, solution: Solution, weights: Real) -> tuple[Real, Real]:
     """Sums of the knots' strengths with these weights (sum, knot), and their errors (sum, pattern)."""
-    values, part = model.unknowns.named(solution.values)["strengths"], model.unknowns.slices["strengths"]
+    values, part = (
+        model.unknowns.named(solution.values)["strengths"],
+        model.unknowns.slices["strengths"],
+    )
     blocks = np.einsum("kplp->pkl", solution.covariance[part, part].reshape(values.shape * 2))
     return weights @ values, np.sqrt(((weights @ blocks) * weights).sum(axis=-1).T)
 

@@ -45,7 +45,9 @@ class Screening:
         is_wild = sizes > np.maximum(_WILD, _HARMLESS * np.sqrt(np.mean(signal[is_counted] ** 2)))
         is_out_of_range = sizes > _ISOLATED * np.abs(signal).max()
         is_brief = _is_isolated(sizes, self._in_time, self._longest_burst)
-        return np.asarray(is_wild & _is_isolated(sizes, self._in_space, 3) & (is_brief | is_out_of_range))
+        return np.asarray(
+            is_wild & _is_isolated(sizes, self._in_space, 3) & (is_brief | is_out_of_range)
+        )
 
     def odd_sensors(self, residuals: Real, signal: Real, is_counted: Mask) -> Integer:
         """The sensors whose misfit is far above the others', also as a share of their signal."""

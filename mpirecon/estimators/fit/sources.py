@@ -56,7 +56,9 @@ class SourceModel(FitModel):
     def unknowns(self) -> UnknownVector:  # type: ignore[override]
         """The strengths, then what method.estimate names, then any others."""
         clock = self.inputs.clock
-        named = coefficients.coefficient_unknowns(self.case, self._estimate, clock.end - clock.start)
+        named = coefficients.coefficient_unknowns(
+            self.case, self._estimate, clock.end - clock.start
+        )
         return UnknownVector([self._strengths(), *named, *self.further_unknowns()])
 
     def further_unknowns(self) -> list[Unknowns]:

@@ -67,7 +67,11 @@ def _on_sensors(solution: Solution, readings: Readings) -> str | None:
     names = [readings.sensor_names[number] for number in solution.odd_sensors]
     if not names:
         return None
-    subject = f"The sensor {names[0]} disagrees" if len(names) == 1 else f"The sensors {listed(names)} disagree"
+    subject = (
+        f"The sensor {names[0]} disagrees"
+        if len(names) == 1
+        else f"The sensors {listed(names)} disagree"
+    )
     return (
         f"{subject} with all the others, and the fit has left out those readings. Check the "
         "calibration and the place, or look for a source nearby that the case lacks."
