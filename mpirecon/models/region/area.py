@@ -2,11 +2,14 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 from numpy.typing import NDArray
 
 from mpirecon.errors import BadInput
+from mpirecon.io.readings.places import Places
+from mpirecon.io.units import factor
 from mpirecon.numerics.jit import Real
 
 Interval = tuple[float, float]
@@ -26,6 +29,12 @@ class Area(ABC):
     names: tuple[str, ...]  # of the axes of a place
     limits: tuple[Interval, ...]  # of the places in the region
     bounds: tuple[Interval, ...]  # of the least block of points that holds the region
+
+    is_geographic = False
+
+    def __str__(self) -> str:
+        ranges = zip(self.names, self.limits, strict=True)
+        return ", ".join(f"{name} from {low:g} to {high:g}" for name, (low, high) in ranges)
 
     @property
     def ndim(self) -> int:
@@ -49,10 +58,35 @@ class Area(ABC):
     def north(self, points: Real) -> Real:
         """The angle from the y axis to north at these points, anticlockwise, in radians."""
 
+    def to_plane(self, first: Real, second: Real) -> tuple[Real, Real]:
+        """x and y, from a place's first two coordinates."""
+        x, y = self.points(np.array([first, second]))
+        return x, y
+
+    def in_own_units(self, places: Places, owner: str) -> Places:
+        """With lengths in metres. It refuses degrees in a flat region, and lengths in another."""
+        if places.is_geographic != self.is_geographic:
+            given = "lon and lat" if places.is_geographic else "x and y"
+            raise BadInput(
+                f"The places in {owner} are {given}, and model.region has {self}. Give both in the "
+                "same coordinates."
+            )
+        scales = np.ones(3)
+        for axis in range(2 * self.is_geographic, places.centers.shape[1]):
+            key = f"The coordinate {self.names[axis]} in {owner}"
+            scales[axis] = factor(places.units[axis] or "m", "m", key)
+        return replace(
+            places,
+            centers=places.centers * scales[: places.centers.shape[1]],
+            corners=None if places.corners is None else places.corners * scales[:2],
+            thickness=None if places.thickness is None else places.thickness * scales[2],
+            units=("", "", "m") if self.is_geographic else ("m",) * 3,
+        )
+
     def contains(self, places: Real) -> NDArray[np.bool_]:
         """Which places lie in the region. If they have no height, it is not asked for."""
         inside = [
-            (low <= values) & (values <= high)
+            np.abs(values - (low + high) / 2) <= (high - low) * (0.5 + 1e-9)
             for values, (low, high) in zip(self._unwrapped(places), self.limits, strict=False)
         ]
         return np.asarray(np.all(inside, axis=0))
@@ -80,6 +114,8 @@ class FlatArea(Area):
 
 class GeographicArea(Area):
     """A range of longitudes and latitudes, on the azimuthal equidistant plane about its centre."""
+
+    is_geographic = True
 
     def __init__(self, limits: Sequence[Interval]) -> None:
         """Longitudes run from west to east, so (178, −179) crosses the date line."""

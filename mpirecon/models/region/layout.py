@@ -40,10 +40,10 @@ class Layout:
         shape: Sequence[int] | None = None,
     ) -> "Layout":
         """Cells of at most `resolution`, in a count that transforms fast, or else `shape`."""
-        spans = _mirrored(bounds)
-        sides = tuple(high - low + 2 * margin for low, high in spans)
+        spans = mirrored(bounds)
+        sides = tuple(float(high - low + 2 * margin) for low, high in spans)
         shape = shape or [_fast_size(side / resolution) for side in sides]
-        origin = tuple(low - margin for low, _ in spans)
+        origin = tuple(float(low - margin) for low, _ in spans)
         return cls(tuple(bounds), tuple(shape), Box(sides, origin))
 
     @property
@@ -54,7 +54,7 @@ class Layout:
     @property
     def margin(self) -> float:
         """The distance from the region to the edge of the box."""
-        return self.bounds[0][0] - self.box.origin[0]
+        return round(float(self.bounds[0][0] - self.box.origin[0]), 6)
 
     @property
     def absorbing_width(self) -> float:
@@ -66,26 +66,27 @@ class Layout:
         """The height of the ground, in 3D."""
         return self.bounds[2][0] if len(self.bounds) == 3 else None
 
-    @property
-    def window(self) -> tuple[slice, ...]:
-        """The part of the whole grid that lies in the region."""
+    def window(self, shape: Sequence[int]) -> tuple[slice, ...]:
+        """The part of a grid of this shape that lies in the region."""
+        cells = np.divide(self.box.sides, shape)
         return tuple(
-            slice(math.ceil((low - first) / cell - 1e-9), math.floor((high - first) / cell) + 1)
+            slice(math.ceil((low - first) / cell - 1e-9), math.floor((high - first) / cell + 1e-9) + 1)
             for (low, high), first, cell in zip(
-                self.bounds, self.box.origin, self.cell, strict=True
+                self.bounds, self.box.origin, cells, strict=True
             )
         )
 
     def outwardness(self, coordinates: Sequence[Real]) -> Real:
         """0 in and near the region, rising as sin² through the margin to 1 at the box's edge."""
         inward: Real = np.ones(())
-        for values, (low, high) in zip(coordinates, _mirrored(self.bounds), strict=True):
+        for values, (low, high) in zip(coordinates, mirrored(self.bounds), strict=True):
             beyond = np.maximum(low - values, values - high) - _CLEAR_SHARE * self.margin
             inward = inward * np.cos(np.pi / 2 * np.clip(beyond / self.absorbing_width, 0, 1)) ** 2
         return 1 - inward
 
 
-def _mirrored(bounds: Sequence[Interval]) -> list[Interval]:
+def mirrored(bounds: Sequence[Interval]) -> list[Interval]:
+    """The bounds of a region together with its image below the ground."""
     return [*bounds[:2], *((2 * ground - top, top) for ground, top in bounds[2:])]
 
 

@@ -43,7 +43,9 @@ class Residence:
         crossing = area.size / max(wind.rms_speed, area.size / longest)
         step = max(crossing / _STEPS_PER_CROSSING, longest / _MOST_STEPS / 8)
         count = min(math.ceil((span[1] - span[0]) / step), _MOST_PARCELS // len(centers)) + 2
-        self._releases = np.linspace(*span, count)
+        self.start, self._releases = span[0], np.linspace(*span, count)
+        # At each age, the largest share that is left in the region of one of the first puffs.
+        self._ages, self._shares_left = [0.0], [1.0]
 
         released = np.repeat(self._releases, len(centers))
         points, variances = np.tile(centers, count), np.tile(widths**2, count)
@@ -51,7 +53,11 @@ class Residence:
         for age in np.arange(0, min(longest, span[1] - span[0]), step):
             points = carried(wind, points, released[live] + age, step)
             spread = np.sqrt(variances[live] + 2 * diffusivity * (age + step))
-            is_gone = distance_outside(area, points) > np.minimum(_WIDTHS * spread, area.size / 2)
+            outside = distance_outside(area, points)
+            is_gone = outside > np.minimum(_WIDTHS * spread, area.size / 2)
+            nearest = (outside / spread)[live < len(centers)].min(initial=math.inf)
+            self._ages.append(age + step)
+            self._shares_left.append(math.erfc(nearest / math.sqrt(2)) / 2 * math.exp(-decay * (age + step)))
             stays[live[is_gone]] = age + step
             points, live = points[~is_gone], live[~is_gone]
             if not live.size:
@@ -65,6 +71,11 @@ class Residence:
         first = np.searchsorted(self._cleared, times)
         return np.asarray(self._releases[np.minimum(first, len(self._releases) - 1)])
 
+    def share_left_of_first(self, times: Real) -> Real:
+        """For each time, the largest share still in the region of what a source emitted first."""
+        envelope = np.maximum.accumulate(self._shares_left[::-1])[::-1]
+        return np.asarray(np.interp(times - self.start, self._ages, envelope))
+
     def cleared(self, times: Real) -> Real:
         """For each time, when all that was emitted until then is gone."""
         last = np.searchsorted(self._releases, times)
@@ -77,4 +88,4 @@ class Residence:
         """
         firsts = self.earliest(starts)
         breaks = np.flatnonzero(firsts[1:] > ends[:-1])
-        return np.column_stack([firsts[np.r_[0, breaks + 1]], ends[np.r_[breaks, -1]]])
+        return np.column_stack([firsts[np.r_[0, breaks + 1]], ends[np.r_[breaks, -1]]]).astype(float)

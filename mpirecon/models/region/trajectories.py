@@ -4,7 +4,6 @@ import math
 from collections.abc import Callable
 
 import numpy as np
-from scipy.ndimage import map_coordinates
 
 from mpirecon.models.region.area import Area
 from mpirecon.models.region.wind import Wind
@@ -33,10 +32,11 @@ class CoarseWind:
         # (time, x, y)
         self.values = (snapshots[:, 0] + 1j * snapshots[:, 1]).reshape(-1, *map(len, axes[:2]))
         self.rms_speed = float(np.sqrt(np.mean(np.abs(self.values) ** 2)))
-        self.largest_speed = float(np.abs(self.values).max())
 
     def __call__(self, points: Complex, times: Real) -> Complex:
         """Outside the lattice it is as at the nearest edge."""
+        from scipy.ndimage import map_coordinates
+
         x, y = self.axes[:2]
         indices = [
             np.interp(times, self.times, np.arange(len(self.times))),
@@ -45,11 +45,18 @@ class CoarseWind:
         ]
         return np.asarray(map_coordinates(self.values, indices, order=1, mode="nearest"))
 
-    def divergence(self) -> float:
-        """The rms of ∇·v over the region and the times, in 1/s."""
+    def during(self, spans: Real) -> Complex:
+        """The snapshots, (time, x, y), that give the wind in these spans of time."""
+        firsts = np.maximum(np.searchsorted(self.times, spans[:, 0], "right") - 1, 0)
+        lasts = np.minimum(np.searchsorted(self.times, spans[:, 1]), len(self.times) - 1)
+        numbers = [np.arange(first, last + 1) for first, last in zip(firsts, lasts, strict=True)]
+        return np.asarray(self.values[np.unique(np.concatenate(numbers))])
+
+    def divergence(self, snapshots: Complex) -> float:
+        """The rms of their ∇·v, in 1/s."""
         x, y = self.axes[:2]
-        along_x = np.gradient(self.values.real, x, axis=1)
-        return float(np.sqrt(np.mean((along_x + np.gradient(self.values.imag, y, axis=2)) ** 2)))
+        along_x = np.gradient(snapshots.real, x, axis=1)
+        return float(np.sqrt(np.mean((along_x + np.gradient(snapshots.imag, y, axis=2)) ** 2)))
 
 
 def carried(velocity: ParcelVelocity, points: Complex, times: Real, step: Real | float) -> Complex:

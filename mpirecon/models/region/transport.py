@@ -2,14 +2,14 @@
 
 from collections.abc import Callable
 
+import numpy as np
+
+from mpirecon.models.equation import FileFrame
 from mpirecon.models.region.velocity import RegionVelocity
 from mpirecon.models.transport import Transport
-from mpirecon.numerics.jit import Complex, Integer, Real
+from mpirecon.numerics.jit import Complex, Complex2, Integer, Real, Real1, kernel
 from mpirecon.numerics.kernels import multiply_by_rows
 from mpirecon.numerics.transform import ONE, Transform
-
-# The fields that a transform must have room for.
-FIELDS = 3
 
 
 class OpenTransport(Transport):
@@ -18,31 +18,64 @@ class OpenTransport(Transport):
     What leaves the region dies in the margin, before the periodic box can bring it back.
     """
 
+    velocity: RegionVelocity
+    # The wind is known beforehand at all times, so the step needs less in reserve.
+    step_share = 0.74
+
     def __init__(
         self,
         transform: Transform,
         diffusivity: float,
         decay: float,
         velocity: RegionVelocity,
+        wind_factor: float = 1.0,
         offset: Callable[[float], complex] | None = None,
     ) -> None:
-        """`offset` gives u + iv, a uniform horizontal wind that is added at each time."""
+        """v is `wind_factor` × the velocity + `offset`, a horizontal wind u + iv at each time."""
         super().__init__(transform, diffusivity, decay, velocity)
-        self._offset = offset
-        self._absorption = velocity.absorption
-        self._factors = [*(-1j * k for k in self.grid.k), -ONE]
-        self._absorbed = self.grid.spectral() if self.grid.ndim == 3 else None
+        self.region, grid = velocity.region, self.grid
+        self._wind_factor, self._offset = wind_factor, offset
+        self._factors = [*(-1j * wind_factor * k for k in grid.k), -ONE]
+        self._absorbed = grid.spectral() if grid.ndim == 3 else None
+        self._k_along, self._k_across = grid.k[-2].ravel(), grid.k[3 - grid.ndim].ravel()
 
     def advect(self, state: Complex, t: float, out: Complex) -> None:
-        if self._absorbed is None:
-            self._multiply(state, [*self.velocity.rows(t), self._absorption], self._factors, out)
+        velocity, uniform = self.velocity, self._offset(t) if self._offset else 0j
+        if self.region.wind.is_uniform:  # which needs no transform
+            self._multiply(state, [velocity.absorption], self._factors[-1:], out)
+            uniform += self._wind_factor * velocity.uniform(t)
+        elif self._absorbed is None:
+            self._multiply(state, [*velocity.rows(t), velocity.absorption], self._factors, out)
         else:  # the three fluxes fill a 3D transform
             super().advect(state, t, out)
-            self._multiply(state, [self._absorption], [ONE], self._absorbed)
-            out -= self._absorbed
-        if self._offset is not None:
-            offset, (kx, ky) = self._offset(t), self.grid.k[:2]
-            out -= (1j * offset.real * kx + 1j * offset.imag * ky) * state
+            out *= self._wind_factor
+            self._multiply(state, [velocity.absorption], self._factors[-1:], self._absorbed)
+            out += self._absorbed
+        if uniform:
+            speeds = (uniform.real, uniform.imag)[:: 1 if self.grid.ndim == 2 else -1]
+            _add_advection(state, self._k_along, self._k_across, *speeds, out)
+
+    def crossing_rate(self, state: Complex, t: float) -> float:
+        offset, (kx, ky, *_) = self._offset(t) if self._offset else 0j, self.grid.largest_k
+        now = self._wind_factor * self.velocity.crossing_rate(t)
+        now += abs(offset.real) * kx + abs(offset.imag) * ky
+        always = self.region.crossing_rate(self.grid.largest_k)
+        return max(now, always, 2 * self.velocity.largest_absorption)
+
+    def file_frame(self) -> FileFrame:
+        region, area = self.region, self.region.area
+        unit, per = region.conversion.unit, f"/m{self.grid.ndim}"
+        units = dict.fromkeys("xyz", "m") | {"lon": "degrees_east", "lat": "degrees_north"}
+        units |= {"state": unit(per), "force": unit(f"{per}/s"), "true_force": unit(f"{per}/s")}
+        units |= dict.fromkeys(("amplitudes", "amplitude_errors", "rates", "rate_errors"), unit("/s"))
+        attributes = {name: {"units": text} for name, text in (units | {"wind": "m/s"}).items()}
+        maps: dict[str, Callable[[Real, Real], Real]] = {}
+        if area.is_geographic:
+            maps["lon"] = lambda x, y: area.places(np.array([x, y]))[0]
+            maps["lat"] = lambda x, y: area.places(np.array([x, y]))[1]
+            for name in ("state", "force", "true_force"):
+                attributes[name]["coordinates"] = "lon lat"
+        return FileFrame(region.layout.window(self.grid.shape), maps, attributes | {"time": region.time_units})
 
     def _multiply(
         self, state: Complex, fields: list[Real], factors: list[Complex], out: Complex
@@ -54,3 +87,14 @@ class OpenTransport(Transport):
                 multiply_by_rows(tracer[0], field, rows, results[number])
 
         self.transform.product([(state, ONE)], products, factors, out)
+
+
+@kernel
+def _add_advection(
+    state: Complex2, k_along: Real1, k_across: Real1, along: float, across: float, out: Complex2
+) -> None:
+    """out −= i (k·v) state, for a uniform v with these parts along and across the lines."""
+    for i in range(state.shape[0]):
+        for j in range(state.shape[1]):
+            frequency = along * k_along[j] + across * k_across[i]
+            out[i, j] += complex(frequency * state[i, j].imag, -frequency * state[i, j].real)
