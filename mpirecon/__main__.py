@@ -8,6 +8,7 @@ _THREAD_COUNTS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", 
 
 
 def main() -> int:
+    """Run the command in sys.argv, and return its exit code."""
     # One thread a rank unless the user asks. The libraries read this when they are imported.
     if not any(name in os.environ for name in _THREAD_COUNTS):
         os.environ.update(dict.fromkeys(_THREAD_COUNTS, "1"))

@@ -11,10 +11,12 @@ _FOLDER = Path(__file__).parent
 
 
 def paths() -> dict[str, Path]:
+    """Each example's case file, by name."""
     return {path.stem: path for path in sorted(_FOLDER.glob("*.toml"), key=lambda p: p.stem)}
 
 
 def listing() -> str:
+    """A line for each example, with what it shows."""
     return "".join(f"{name:<14} {text(name).splitlines()[0][2:]}\n" for name in paths())
 
 

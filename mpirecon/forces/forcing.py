@@ -96,6 +96,8 @@ class Forcing(Section):
         if self.tail and (rank := self.tail.largest_wavenumber):
             check_radius(f"{key}.tail.rank", rank, grid.shape, grid.box)
             tail = self.tail.build(f"{key}.tail", setup, equation, LowModes(grid, rank))
+        elif self.tail and self.tail.kind != TAILS.default:
+            raise BadInput(f"{key}.tail needs a kind that has a rank, to keep the force up to it.")
         if not (random := self.random):
             return FormulaForce(equation, formulas.get(f"{key}.force", [Formula(0, ())]), tail)
         low, high = random.band

@@ -27,6 +27,7 @@ def run_sweep(
     wall_time: float | None,
     signals: Sequence[Signals],
 ) -> None:
+    """Run the sweep's cases on groups of at least `fewest_ranks`, or `only` the one so numbered."""
     count, stop_file = len(sweep.combinations), Folder(sweep.out).stop
     if not 1 <= fewest_ranks <= comm.size:
         raise BadInput(f"--ranks {fewest_ranks} is not from 1 to the {comm.size} that are running.")
