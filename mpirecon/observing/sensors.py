@@ -60,9 +60,8 @@ class SensorsConfig(ReadingsConfig):
         if isinstance(self.sites, int):
             check_count(self.sites * times, "This twin")
             extent, random = domain.extent(), np.random.default_rng([self.seed or 0, 0])
-            places = replace(
-                extent, centers=random.uniform(*extent.centers, (self.sites, request.ndim))
-            )
+            low, high = extent.centers
+            places = replace(extent, centers=random.uniform(low, high, (self.sites, request.ndim)))
             names = tuple(f"S{n + 1:0{len(str(self.sites))}}" for n in range(self.sites))
         else:
             sites = read_sites(request)

@@ -32,21 +32,24 @@ def sensors_on_map(axes: Axes, data: Residuals) -> None:
     places = np.unique(data.places[_some(np.arange(len(data.times)), 50_000), :2], axis=0)
     size = 22 if len(places) <= 100 else 5 if len(places) <= 2000 else 1
     edge = 0.6 * (len(places) <= 100)
-    axes.scatter(*places.T, size, "white", "^", edgecolors="black", linewidths=edge)
+    x, y = places.T
+    axes.scatter(x, y, size, "white", marker="^", edgecolors="black", linewidths=edge)
     axes.set(title=f"{axes.get_title()}, and sensors", **limits)
 
 
 def coverage_on_map(axes: Axes, data: Residuals) -> None:
     """Put squares on a map whose areas show how many pixels have been read around them."""
     limits = {"xlim": axes.get_xlim(), "ylim": axes.get_ylim()}
-    bins = min(24, max(len(np.unique(column)) for column in data.places.T[:2]))
-    counts, *edges = np.histogram2d(*data.places.T[:2], bins, list(limits.values()))
-    sums = [np.histogram2d(*data.places.T[:2], edges, weights=x)[0] for x in data.places.T[:2]]
+    x, y = data.places.T[:2]
+    bins = min(24, max(len(np.unique(x)), len(np.unique(y))))
+    counts, x_sums, y_sums = (
+        np.histogram2d(x, y, bins, list(limits.values()), weights=weights)[0]
+        for weights in (None, x, y)
+    )
     seen = counts > 0
     sizes = 3000 / bins**2 * counts[seen] / max(1, counts.max())
-    axes.scatter(
-        *(each[seen] / counts[seen] for each in sums), sizes, "white", "s", alpha=0.6, lw=0
-    )
+    x, y = x_sums[seen] / counts[seen], y_sums[seen] / counts[seen]
+    axes.scatter(x, y, sizes, "white", marker="s", alpha=0.6, lw=0)
     axes.set(title=f"{axes.get_title()}, and coverage", **limits)
 
 
@@ -60,9 +63,8 @@ def scatter(axes: Axes, data: Residuals) -> None:
             data.modelled[some], data.observed[some], 6, shade, lw=0, label=style * bool(rows.any())
         )
     if len(rejected := _some(np.flatnonzero(weights == 0))):
-        axes.scatter(
-            data.modelled[rejected], data.observed[rejected], 18, colour(1), "x", label="rejected"
-        )
+        points = data.modelled[rejected], data.observed[rejected]
+        axes.scatter(*points, 18, colour(1), marker="x", label="rejected")
     axes.axline((data.modelled[0],) * 2, slope=1, color=GUIDE, linewidth=0.8)
     spread = np.var(data.observed[counted])
     left = np.mean((data.observed - data.modelled)[counted] ** 2) / spread if spread else np.nan

@@ -1,5 +1,6 @@
 """The panels that show sources by name."""
 
+import math
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -27,7 +28,7 @@ def steady_strengths(axes: Axes, sources: Sources) -> None:
     axes.errorbar(values, rows, xerr=reach, fmt="none", color="black", capsize=3)
     axes.axvline(0, color=GUIDE, linewidth=0.8)
     axes.set_yticks(rows, [plain(each.get("name", ""), 24) for each in shown])
-    figures = [f"{v:.4g}" + f" ± {e:.2g}" * bool(e) for v, e in zip(values, errors, strict=True)]
+    figures = list(map(with_error, values, errors))
     axes.secondary_yaxis("right").set_yticks(rows, figures, fontsize="small")
     unit = plain(f" ({sources[0]['unit']})") if "unit" in sources[0] else ""
     some = f", {len(shown)} of {len(sources)}" * (len(shown) < len(sources))
@@ -35,6 +36,14 @@ def steady_strengths(axes: Axes, sources: Sources) -> None:
         xlabel=f"{word} {unit}".strip() + ", with bars of 2 standard errors" * bool(errors.any())
     )
     axes.set(title=f"{word.title()}s{some}", ylim=(len(shown) - 0.5, -0.5))
+
+
+def with_error(value: float, error: float) -> str:
+    """Both to the error's second digit, as in "1.0096 ± 0.0063"."""
+    decimals = 1 - math.floor(math.log10(error)) if 0 < error < math.inf else None
+    if decimals is not None and 0 <= decimals <= 6 and abs(value) < 1e6:
+        return f"{value:.{decimals}f} ± {error:.{decimals}f}"
+    return f"{value:.5g}" + f" ± {error:.2g}" * (error > 0)
 
 
 def names_on_map(axes: Axes, sources: Sources, coordinates: Sequence[str]) -> None:

@@ -36,8 +36,8 @@ def cells_of(
         corners = np.take_along_axis(corners, order[..., None], axis=1)
     thickness = None
     if "z" in roles and (_bounds(layout, coordinates["z"], 2) is not None or arrays[2].size > 1):
-        ends = spread(_ends(layout, coordinates["z"], "z"), {**sizes, "corner": 2}).reshape(-1, 2)
-        centers[:, 2], thickness = ends.mean(axis=1), np.ptp(ends, axis=1)
+        faces = spread(_ends(layout, coordinates["z"], "z"), {**sizes, "corner": 2}).reshape(-1, 2)
+        centers[:, 2], thickness = faces.mean(axis=1), np.ptp(faces, axis=1)
     units = (*(str(array.attrs.get("units", "")) for array in arrays), "")[:3]
     return Places(centers, corners, thickness, "lon" in roles, units), list(sizes)
 
@@ -97,7 +97,7 @@ def _midpoints(points: Real, axis: int) -> Real:
     """Halfway between neighbours, and as far beyond the first and the last."""
     points = np.moveaxis(points, axis, 0)
     longer = np.concatenate([[2 * points[0] - points[1]], points, [2 * points[-1] - points[-2]]])
-    return np.moveaxis((longer[1:] + longer[:-1]) / 2, 0, axis)
+    return np.asarray(np.moveaxis((longer[1:] + longer[:-1]) / 2, 0, axis))
 
 
 def _near(longitudes: Real, reference: Real | float) -> Real:

@@ -61,7 +61,7 @@ class Layout:
                 f"{array.name!r} in {self.source} has the axis {wide[0]!r}, which the readings do "
                 "not have. Choose a slice of it with observations.select."
             )
-        return spread(array.variable.squeeze(beyond), self.sizes)
+        return spread(array.squeeze(beyond).variable, self.sizes)
 
     def numbering(self, axes: Iterable[Hashable]) -> Integer:
         """For each entry, its number among all the indices of these axes."""
@@ -177,7 +177,7 @@ def value_names(dataset: xr.Dataset, source: str, request: ReadingsRequest) -> l
 
 def spread(variable: xr.Variable, sizes: Mapping[Hashable, int]) -> NDArray[Any]:
     """A variable's value for each index of these axes, in one row."""
-    return np.asarray(variable.set_dims(dict(sizes)).values).ravel()
+    return np.asarray(variable.set_dims(dict(sizes)).values).ravel()  # type: ignore[no-untyped-call]
 
 
 def as_numbers(array: xr.DataArray) -> xr.DataArray:

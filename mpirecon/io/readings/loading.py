@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeAlias
 
 import pandas as pd
 import xarray as xr
@@ -22,7 +22,7 @@ from mpirecon.io.readings.request import ReadingsRequest
 from mpirecon.io.readings.sensor_datasets import read_sensor_dataset
 from mpirecon.io.readings.sensor_tables import read_sensor_table
 
-Data = Path | pd.DataFrame | xr.Dataset | xr.DataArray
+Data: TypeAlias = Path | pd.DataFrame | xr.Dataset | xr.DataArray
 
 
 def load_sensors(

@@ -105,6 +105,6 @@ def _unragged(dataset: xr.Dataset, source: str) -> xr.Dataset:
         if not any("cf_role" in each.attrs for each in dataset.variables.values()):
             labels = dataset[sensors] if sensors in dataset.coords else dataset[sensors] + 1
             dataset = dataset.assign(station_id=(sensors, labels.values))
-        dataset = dataset.drop_vars(name).isel({samples: slice(len(owners))}).load()
+        dataset = dataset.drop_vars([name]).isel({samples: slice(len(owners))}).load()
         return dataset.isel({sensors: xr.DataArray(owners, dims=samples)})
     return dataset

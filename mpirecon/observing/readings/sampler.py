@@ -39,7 +39,8 @@ class ReadingSampler:
         self._clock = clock
         self._slack = SLACK * clock.step
         self._stage_times: list[float] = []
-        self._readings, self._weights = slice(0), np.zeros((4, 0))
+        self._readings = slice(0)
+        self._weights: Real = np.zeros((4, 0))
 
     def completed(self, index: int) -> int:
         """How many readings have their values when the step `index` is reached."""
