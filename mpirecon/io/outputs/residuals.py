@@ -8,11 +8,12 @@ from typing import Any
 import h5py
 import numpy as np
 
-from mpirecon.io.inputs.dates import SECONDS, TimeUnits
+from mpirecon.io.inputs.dates import TimeUnits
 from mpirecon.io.outputs.files import aside, publish, writing
 from mpirecon.io.outputs.layout import Variable, create_file
 from mpirecon.io.outputs.names import OutputNames
 from mpirecon.io.outputs.spreadsheets import as_text, is_our_csv, write_csv
+from mpirecon.io.readings.model_time import dates_of
 from mpirecon.io.readings.places import Places
 from mpirecon.io.readings.readings import Readings
 from mpirecon.numerics.box import Box
@@ -101,8 +102,9 @@ def _write_table(path: Path, readings: Readings, values: Mapping[str, Real], wei
     def each(names: tuple[str, ...], numbers: Any) -> Any:
         return np.array([as_text(name) for name in names], object)[numbers]
 
+    dates = dates_of(readings.times, readings.time_units)
     columns = {
-        "time": _stamps(readings),
+        "time": readings.times if dates is None else dates,
         "sensor": each(readings.sensor_names, readings.sensor_numbers),
     }
     centers = readings.places.centers[readings.place_numbers]
@@ -111,17 +113,3 @@ def _write_table(path: Path, readings: Readings, values: Mapping[str, Real], wei
     columns |= {"unit": each((readings.units,), 0 * readings.components), "weight": weights}
     texts = (*readings.sensor_names, *readings.variables, readings.units)
     write_csv(path, columns, all(map(str.isascii, texts)))
-
-
-def _stamps(readings: Readings) -> Any:
-    """Dates in UTC if the data had dates, and else model times."""
-    unit, epoch, calendar = readings.time_units
-    if not epoch or unit not in SECONDS:
-        return readings.times
-    import cftime
-
-    distinct, positions = np.unique(
-        np.round(readings.times * SECONDS[unit], 3), return_inverse=True
-    )
-    dates = cftime.num2date(distinct, f"seconds since {epoch}", calendar or "standard")
-    return np.array([f"{date.isoformat()}Z" for date in dates], object)[positions]

@@ -1,8 +1,8 @@
 """From all the entries of one file to its readings: what is missing or unwanted is left out."""
 
 from collections import Counter
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -33,6 +33,7 @@ class Entries:
     sensor_names: tuple[str, ...] = ()
     image_numbers: Integer | None = None
     window: float = 0.0
+    origins: Mapping[str, str] = field(default_factory=dict)
 
 
 def readings_of(
@@ -94,6 +95,7 @@ def readings_of(
         units=unit,
         time_units=entries.time_units,
         left_out=+left_out,
+        origins=entries.origins,
         **{name: array[rows] for name, array in optional.items() if array is not None},
     ).take(slice(None))
     if (pair := readings.first_double()) is not None:
@@ -103,6 +105,11 @@ def readings_of(
             "or tell them apart with observations.keep."
         )
     return readings
+
+
+def origins_of(names: Mapping[str, object]) -> dict[str, str]:
+    """For `Entries.origins`, from the name that each role has, if any."""
+    return {role: repr(str(name)) for role, name in names.items() if name is not None}
 
 
 def with_left_out(readings: Readings, count: int, reason: str) -> Readings:

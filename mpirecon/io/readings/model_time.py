@@ -1,7 +1,10 @@
-"""From the times of a table, and spans such as "10 min", to model time."""
+"""From the times of a table, and spans such as "10 min", to model time, and back."""
+
+import numpy as np
+from numpy.typing import NDArray
 
 from mpirecon.errors import BadInput
-from mpirecon.io.inputs.dates import FileTimes, TimeUnits
+from mpirecon.io.inputs.dates import SECONDS, FileTimes, TimeUnits
 from mpirecon.io.units import quantity, split
 from mpirecon.numerics.jit import Real
 
@@ -11,6 +14,18 @@ def model_times(times: Real, units: str, known: TimeUnits, name: str) -> tuple[R
     time = FileTimes(times, units, "", units.startswith("seconds since"), name)
     known = known.completed_by(time)
     return known.model_times(time), known
+
+
+def dates_of(times: Real, time_units: TimeUnits) -> NDArray[np.str_] | None:
+    """Model times as in "2024-03-04T13:30:00Z", to the millisecond. None if they are no dates."""
+    unit, epoch, calendar = time_units
+    if not epoch or unit not in SECONDS:
+        return None
+    import cftime
+
+    distinct, positions = np.unique(np.round(times * SECONDS[unit], 3), return_inverse=True)
+    dates = cftime.num2date(distinct, f"seconds since {epoch}", calendar or "standard")
+    return np.array([f"{date.isoformat()}Z" for date in dates], object)[positions]
 
 
 def model_span(span: float | str, time_units: TimeUnits, key: str) -> float:

@@ -10,7 +10,7 @@ import xarray as xr
 from mpirecon.errors import BadInput
 from mpirecon.io.inputs.dates import TimeUnits, decode_times
 from mpirecon.io.readings.cells import cells_of
-from mpirecon.io.readings.entries import OUTSIDE, Entries, readings_of, with_left_out
+from mpirecon.io.readings.entries import OUTSIDE, Entries, origins_of, readings_of, with_left_out
 from mpirecon.io.readings.layout import Layout, as_numbers, layout_of, spread, value_names
 from mpirecon.io.readings.places import Places
 from mpirecon.io.readings.readings import Readings
@@ -46,7 +46,15 @@ def read_pixels(
     is_scanned = any(size > 1 and axis in across for axis, size in time.sizes.items())
     pause = _PAUSE_SECONDS / (time_units.seconds or np.nan) if is_scanned else 0.0
     place_numbers = layout.numbering(axis for axis in axes if axis in layout.sizes)
-    entries = Entries(times, time_units, place_numbers, places, image_numbers=_images(times, pause))
+    origins = origins_of({role: each.name for role, each in {"time": time, **coordinates}.items()})
+    entries = Entries(
+        times,
+        time_units,
+        place_numbers,
+        places,
+        image_numbers=_images(times, pause),
+        origins=origins,
+    )
     cut = prod(whole.sizes.values()) - prod(layout.sizes.values())
     return with_left_out(readings_of(entries, layout, names, request), cut * len(names), OUTSIDE)
 

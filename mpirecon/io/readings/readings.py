@@ -40,6 +40,7 @@ class Readings:
     extras: other variables of the data that the case asked for, such as a surface pressure.
     time_units: of `times` and `window`, which are in model time.
     left_out: by reason, how many entries of the data are not here.
+    origins: by role, such as "time" or "x", the column or variable that it was taken from.
     """
 
     times: Real
@@ -57,6 +58,7 @@ class Readings:
     units: str = ""
     time_units: TimeUnits = field(default_factory=TimeUnits)
     left_out: Mapping[str, int] = field(default_factory=dict)
+    origins: Mapping[str, str] = field(default_factory=dict)
 
     def __len__(self) -> int:
         return len(self.times)

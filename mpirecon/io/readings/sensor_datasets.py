@@ -8,7 +8,7 @@ import xarray as xr
 from mpirecon.errors import BadInput
 from mpirecon.io.inputs.datasets import name_in
 from mpirecon.io.inputs.dates import TimeUnits, decode_times
-from mpirecon.io.readings.entries import Entries, readings_of
+from mpirecon.io.readings.entries import Entries, origins_of, readings_of
 from mpirecon.io.readings.layout import Layout, as_numbers, as_texts, layout_of, spread, value_names
 from mpirecon.io.readings.places import Places
 from mpirecon.io.readings.readings import Readings
@@ -39,13 +39,19 @@ def read_sensor_dataset(
         distinct, numbers = np.unique(as_texts(name).values, return_inverse=True)
         sensors = layout.spread(name.copy(data=numbers.reshape(name.shape)))
         labels = tuple(map(str, distinct))
+    origins = origins_of({"time": time.name, "name": None if name is None else name.name})
     if request.sites is not None and name is not None:
-        places, place_numbers = read_sites(request).places_of(labels, lambda _: source), sensors
+        sites = read_sites(request)
+        places, place_numbers = sites.places_of(labels, lambda _: source), sensors
+        origins |= sites.origins
     else:
+        origins |= origins_of({role: array.name for role, array in coordinates.items()})
         places, place_numbers = _points(layout, coordinates, request)
         if name is None:
             sensors, labels = unnamed_sensors(places, place_numbers)
-    entries = Entries(times, time_units, place_numbers, places, sensors, labels, window=window)
+    entries = Entries(
+        times, time_units, place_numbers, places, sensors, labels, None, window, origins
+    )
     return readings_of(entries, layout, names, request)
 
 

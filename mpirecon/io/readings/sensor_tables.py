@@ -10,7 +10,14 @@ from numpy.typing import NDArray
 
 from mpirecon.errors import BadInput
 from mpirecon.io.inputs.dates import TimeUnits
-from mpirecon.io.readings.entries import NOT_KEPT, Entries, check_count, readings_of, with_left_out
+from mpirecon.io.readings.entries import (
+    NOT_KEPT,
+    Entries,
+    check_count,
+    origins_of,
+    readings_of,
+    with_left_out,
+)
 from mpirecon.io.readings.expressions import condition, names_in
 from mpirecon.io.readings.model_time import model_times
 from mpirecon.io.readings.readings import Extra, Readings
@@ -113,6 +120,7 @@ def _long(
         if len(table) == 0:
             raise BadInput(f"observations.keep leaves no row of {table.source}. Loosen it.")
     times, time_units = model_times(*table.times(time), time_units, time)
+    origins = origins_of({"time": " + ".join(table.time_columns(time)), "name": name})
     if name is not None:
         sensors, distinct = pd.factorize(table.texts(name), sort=True)
         labels = tuple(distinct)
@@ -123,13 +131,14 @@ def _long(
         places = sites.places_of(
             labels, lambda number: table.where(int((sensors == number).argmax()))
         )
-        place_numbers = sensors
+        place_numbers, origins = sensors, origins | sites.origins
     else:
         keys = request.names, request.names_key, request.prefers_degrees
+        origins |= origins_of(place_columns(table, request.ndim, *keys))
         places, place_numbers = places_in(table, request.ndim, *keys, allows_gaps=True).distinct()
         if name is None:
             sensors, labels = unnamed_sensors(places, place_numbers)
-    entries = Entries(times, time_units, place_numbers, places, sensors, labels)
+    entries = Entries(times, time_units, place_numbers, places, sensors, labels, origins=origins)
     request = replace(request, keep=None, units=_unit_column(table, request))
     readings = readings_of(entries, _Columns(table), names, request)
     return with_left_out(readings, (rows - len(table)) * len(names), NOT_KEPT)
@@ -154,9 +163,9 @@ def _wide(
     times, time_units = model_times(*table.times(time), time_units, time)
     sensors, columns = np.repeat(np.arange(len(present)), len(table)), _Columns(table, present)
     places = sites.places_of(present, lambda _: table.source)
-    entries = Entries(
-        np.tile(times, len(present)), time_units, sensors, places, sensors, tuple(present)
-    )
+    origins = {"time": repr(time), "name": "each column's header", **sites.origins}
+    times = np.tile(times, len(present))
+    entries = Entries(times, time_units, sensors, places, sensors, tuple(present), origins=origins)
     readings = readings_of(entries, columns, names, request)
     for column in set(table.names) - columns.used - {*table.time_columns(time)}:
         is_alike = names == ["value"] or plain(names[0]) in label_and_unit(column)[0].split("_")

@@ -1,6 +1,6 @@
 """The table that gives each sensor's place."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -19,6 +19,7 @@ class Sites:
     places: Places
     source: str
     where: Callable[[int], str]
+    origins: Mapping[str, str]  # the column of each coordinate
 
     def places_of(self, sensors: Sequence[str], where: Callable[[int], str]) -> Places:
         """The places of these sensors. `where` gives the line that names one, for a message."""
@@ -45,7 +46,7 @@ class Sites:
 
 def read_sites(request: ReadingsRequest) -> Sites:
     """The table observations.sites. With no names, its sensors are numbered from 1."""
-    from mpirecon.io.tables.places import places_in
+    from mpirecon.io.tables.places import place_columns, places_in
     from mpirecon.io.tables.reading import read_table
 
     table = read_table(request.sites, ["x", "y", "lon", "lat", *request.names.values()])
@@ -65,7 +66,9 @@ def read_sites(request: ReadingsRequest) -> Sites:
                 f"{table.frame.index[earlier]}. Keep one, or give a moving sensor's places beside "
                 "its readings."
             )
-    return Sites(names, places, table.source, table.where)
+    columns = place_columns(table, request.ndim, *keys)
+    origins = {role: f"the sites' {column!r}" for role, column in columns.items()}
+    return Sites(names, places, table.source, table.where, origins)
 
 
 def unnamed_sensors(places: Places, place_numbers: Integer) -> tuple[Integer, tuple[str, ...]]:

@@ -22,8 +22,9 @@ from mpirecon.models.equation import Equation
 from mpirecon.models.fields import variable_names
 from mpirecon.models.forced import ForcedSolution
 from mpirecon.numerics.low_modes import LowModes
+from mpirecon.observing.readings.account import account
 from mpirecon.observing.readings.domain import Domain, Placed, domain_of
-from mpirecon.observing.readings.source import ReadingSource, account
+from mpirecon.observing.readings.source import ReadingSource
 from mpirecon.observing.readings.twin import TwinReadings
 from mpirecon.observing.source import OpenedData, OperatorConfig, Source
 from mpirecon.parallel import on_root
@@ -202,7 +203,7 @@ def _source(
     setup.notices.paths.update(paths)
     given = placed.given
     setup.notices.warnings.extend(placed.warnings)
-    setup.notices.inputs.append(account(given))
+    setup.notices.inputs.extend(account(given, has_values=truth is None))
     if given.left_out:
         reasons = "; ".join(f"{count:,} {reason}" for reason, count in given.left_out.items())
         setup.notices.notes.append(f"Using {len(given):,} readings. Left out: {reasons}.")

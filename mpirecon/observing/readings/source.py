@@ -13,6 +13,7 @@ from mpirecon.io.outputs.residuals import write_residuals
 from mpirecon.io.readings.readings import Readings
 from mpirecon.models.equation import Equation
 from mpirecon.numerics.jit import Real
+from mpirecon.observing.readings.account import describe
 from mpirecon.observing.readings.domain import Placed
 from mpirecon.observing.readings.operator import ReadingOperator
 from mpirecon.observing.source import Source
@@ -111,29 +112,9 @@ class ResidualOutput(Callback):
         )
 
 
-def describe(readings: Readings) -> str:
-    """As in "500 readings of 4 sensors"."""
-    if readings.image_numbers is None:
-        return f"{len(readings):,} readings of {len(readings.sensor_names):,} sensor(s)"
-    return f"{len(readings):,} readings in {readings.image_numbers.max() + 1:,} image(s)"
-
-
 def _usual_interval(readings: Readings) -> float:
     """The median time between images, or between the times of sensors. Infinite for one time."""
     numbers = readings.times if readings.image_numbers is None else readings.image_numbers
     gaps = np.diff(readings.times[np.unique(numbers, return_index=True)[1]])
     # Sensors that keep their own clocks have no times for the steps to land on.
     return float(np.median(gaps)) if 0 < 2 * len(gaps) <= len(readings) else np.inf
-
-
-def account(readings: Readings) -> str:
-    """How the data were understood, for `check`."""
-    places = readings.places
-    names = ("lon", "lat", "z") if places.is_geographic else ("x", "y", "z")
-    ranges = [("t", readings.times), *zip(names, places.centers.T, strict=False)]
-    spans = ", ".join(f"{name} from {each.min():g} to {each.max():g}" for name, each in ranges)
-    return (
-        f"observations: {describe(readings)} of {' and '.join(readings.variables)}"
-        f"{f' in {readings.units}' * bool(readings.units)}, with {spans}"
-        f"{f', each a mean over {readings.window:g}' * bool(readings.window)}"
-    )
