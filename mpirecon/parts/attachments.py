@@ -45,10 +45,14 @@ def detach(table: Mapping[str, Any]) -> tuple[dict[str, Any], Attachments]:
         return token
 
     def plain(value: Any, name: str) -> Any:
+        if name in ("file", "sites") and _is_labelled(value):
+            # Checkpoints know its readings by their content.
+            return put(f"<array {len(attachments)} {type(value).__name__}>", value)
         if isinstance(value, Mapping):
             value = {key: each for key, each in value.items() if each is not None}
-            if name == "observations" and hasattr(value.get("values"), "keys"):
-                value["file"] = value.pop("values")  # a DataFrame or a Dataset
+            is_of_readings = str(value.get("kind", "modes")).lower() != "modes"
+            if name == "observations" and is_of_readings and _is_labelled(value.get("values")):
+                value["file"] = value.pop("values")
             elif name == "observations" and "values" in value:
                 snapshots = _snapshots(value.pop("times", None), value.pop("values"))
                 value["file"] = put(f"<array {snapshots.checksum:08x}>", snapshots)
@@ -56,9 +60,6 @@ def detach(table: Mapping[str, Any]) -> tuple[dict[str, Any], Attachments]:
         if name == "function" and callable(value):
             label = re.sub("[<>]", "", getattr(value, "__name__", "object"))
             return put(f"<function {len(attachments)} {label}>", value)
-        if name in ("file", "sites") and (hasattr(value, "dims") or hasattr(value, "columns")):
-            # A DataFrame or an xarray object. Checkpoints know its readings by their content.
-            return put(f"<array {len(attachments)} {type(value).__name__}>", value)
         if hasattr(value, "__array__"):
             value = np.asarray(value)
             if name == "patterns" and value.ndim > ndim:
@@ -79,6 +80,11 @@ def detach(table: Mapping[str, Any]) -> tuple[dict[str, Any], Attachments]:
     except (KeyError, TypeError):
         ndim = 2  # the schema says what is wrong
     return plain(table, ""), attachments
+
+
+def _is_labelled(value: object) -> bool:
+    """Whether it is a DataFrame or an xarray object, without importing their libraries."""
+    return hasattr(value, "dims") or hasattr(value, "columns")
 
 
 def _snapshots(times: Any, values: Any) -> Snapshots:
