@@ -32,7 +32,7 @@ _FACTOR_REACH = 0.7
 def pattern_names(case: "Case", count: int) -> list[str]:
     """What messages call each of the tail's shapes."""
     if patterns := _own(case.tail, "patterns"):
-        return [getattr(p, "name", None) or f"tail.patterns[{i}]" for i, p in enumerate(patterns)]
+        return [p.name or f"tail.patterns[{i}]" for i, p in enumerate(patterns)]
     return [f"shape {i}" for i in range(count)]
 
 

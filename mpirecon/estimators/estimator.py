@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
 
 import numpy as np
@@ -60,12 +60,15 @@ class EstimatorInputs:
     feed: Any  # the observations, as the operator that its `needs` ask for delivers them
     clock: Clock
 
+    def changed(self, **sections: object) -> "EstimatorInputs":
+        """With other sections in the case."""
+        return replace(self, setup=replace(self.setup, case=self.setup.case.changed(**sections)))
+
 
 class EstimatorConfig(Part):
     """The table [method]."""
 
     name: str
-    estimate: Estimated | None = None
 
     # Whether it takes one steady state, and runs in a time of its own.
     is_stationary: ClassVar[bool] = False
@@ -73,9 +76,6 @@ class EstimatorConfig(Part):
     needs_rate: ClassVar[bool] = False  # whether it reads ∂t y
     # The dotted key that counts its stages, if raising that carries a run further.
     stage_count_key: ClassVar[str] = ""
-
-    def check(self, key: str, case: "Case") -> None:
-        check_estimate(case, self.estimate or ())
 
     def footprint(self, case: "Case", ranks: int) -> Footprint:
         """By default that of one state, and one evaluation of A."""
@@ -100,6 +100,15 @@ class EstimatorConfig(Part):
     @abstractmethod
     def build(self, inputs: EstimatorInputs) -> "Estimator":
         """The estimator in its initial state."""
+
+
+class EstimatingConfig(EstimatorConfig):
+    """A method that can also find the coefficients that `estimate` names."""
+
+    estimate: Estimated | None = None
+
+    def check(self, key: str, case: "Case") -> None:
+        check_estimate(case, self.estimate or ())
 
 
 class Estimator(Component, ABC):

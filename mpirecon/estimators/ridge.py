@@ -29,7 +29,7 @@ class RidgeFit:
         self._sizes = sizes
         self._ridge = ridge
         self._channels: Integer | None = None
-        self._gain = np.zeros((0, 0))
+        self._gain: Real = np.zeros((0, 0))
 
     def gain(self, rows: Integer) -> Complex:
         """(reading, mode): K, such that d = r @ K. All ranks must call it."""

@@ -48,6 +48,9 @@ class UnknownVector:
         self.guess = self._joined([group.guess for group in groups])
         self.reach = self._joined([group.reach for group in groups])
         self.least = self._joined([group.least for group in groups])
+        self.sources: list[int | None] = []
+        for group in groups:
+            self.sources += group.sources or [None] * group.guess.size
         self.is_linear = np.isinf(self.reach)
 
     def __len__(self) -> int:
@@ -92,4 +95,5 @@ class UnknownVector:
 
     def _joined(self, entries: Sequence[float | Real]) -> Real:
         pairs = zip(entries, self.groups.values(), strict=True)
-        return np.concatenate([np.broadcast_to(x, g.guess.shape).ravel() for x, g in pairs]) + 0.0
+        parts = [np.broadcast_to(x, group.guess.shape).ravel() for x, group in pairs]
+        return np.asarray(np.concatenate(parts), float)

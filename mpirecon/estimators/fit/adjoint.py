@@ -131,7 +131,7 @@ def noise_weights(
     """
     modes, readings = correction.modes, operator.readings
     parseval = np.where(modes.indices[-1] == 0, 1.0, 2.0)
-    state = np.zeros((len(misfit_weights(slice(0, 0))), modes.count), np.complex128)
+    state: Complex = np.zeros((len(misfit_weights(slice(0, 0))), modes.count), np.complex128)
     now, unused = clock.end, len(readings)
 
     def go_back(to: float) -> None:

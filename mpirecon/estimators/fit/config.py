@@ -3,7 +3,7 @@
 from typing import TYPE_CHECKING, Any
 
 from mpirecon.errors import BadInput
-from mpirecon.estimators.estimator import Estimator, EstimatorConfig, EstimatorInputs
+from mpirecon.estimators.estimator import EstimatingConfig, Estimator, EstimatorInputs
 from mpirecon.estimators.fit.knots import knot_count
 from mpirecon.io.readings.model_time import model_span
 from mpirecon.io.readings.readings import Readings
@@ -20,7 +20,7 @@ MOST_VALUES = 50_000_000
 _SEARCHED = "point-sources"
 
 
-class FitConfig(EstimatorConfig):
+class FitConfig(EstimatingConfig):
     """Strengths are steady, unless they may change on the time scale `varies`."""
 
     name: str = "fit"
@@ -34,8 +34,8 @@ class FitConfig(EstimatorConfig):
         if case.tail.kind != _SEARCHED and not hasattr(case.tail, "shapes"):
             raise BadInput(
                 f'The fit needs a force with few unknowns, and tail.kind = "{case.tail.kind}" has '
-                'one for every mode. Use tail.kind = "patterns", "legendre" or "point-sources"; or, '
-                'with dense readings, method.name = "nudging" and observations.modes.'
+                'one for every mode. Use tail.kind = "patterns", "legendre" or "point-sources"; '
+                'or, with dense readings, method.name = "nudging" and observations.modes.'
             )
         if case.guess and case.guess.state is not None:
             raise BadInput("The fit takes its state from the readings. Remove guess.state.")
@@ -90,6 +90,6 @@ class FitConfig(EstimatorConfig):
 def _check_unknowns(count: int, advice: str) -> None:
     if count > MOST_UNKNOWNS:
         raise BadInput(
-            f"The fit would have {count:,} unknowns, each with a run of the model, and the limit is "
-            f'{MOST_UNKNOWNS:,}. {advice}; or, with dense readings, use method.name = "nudging".'
+            f"The fit would have {count:,} unknowns, each with a run of the model, and the limit "
+            f'is {MOST_UNKNOWNS:,}. {advice}; or, with dense readings, method.name = "nudging".'
         )

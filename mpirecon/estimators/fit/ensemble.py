@@ -65,7 +65,7 @@ class Ensemble:
             numbers = [each.row for each in self.active]
             sees_data = [self.members[row].sees_data for row in numbers]
             targets = np.outer(sees_data, self.sampler.operator.readings.values[rows])
-            misfits = targets - self.sampler.values[np.ix_(numbers, rows)]
+            misfits = targets - self.sampler.values[:, rows][numbers]
             correction.apply(misfits, gain, [each.values for each in self.prognostics])
 
     def combine(self, shares: Real, out: Complex) -> None:

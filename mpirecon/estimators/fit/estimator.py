@@ -42,7 +42,7 @@ class Fit(Estimator):
         self._needs_replay = bool(case.output.snapshot_every or not case.observations.file)
         self._state, self._force = self.equation.grid.spectral(), self.equation.grid.spectral()
         self._outcome: Outcome | None = None
-        self._replay_number = -1
+        self._replay_number, self._first_size = -1, math.inf
         self.start_over()
 
     @property
@@ -153,7 +153,7 @@ class Fit(Estimator):
     def obstacle_to_resuming(self, header: Header) -> str | None:
         if header.case["time.end"] == self.clock.end:
             return None
-        return "Every pass of the fit needs the whole record, so with another time.end it starts again."
+        return "Every pass of the fit needs the whole record, and time.end has changed."
 
     @property
     def fields(self) -> dict[str, Complex]:

@@ -3,7 +3,6 @@
 import math
 
 import numpy as np
-from numpy.typing import NDArray
 
 from mpirecon.numerics.jit import Real
 
@@ -29,9 +28,9 @@ class Knots:
             np.maximum(0, 1 - abs(np.interp(t, self.times, self._numbers) - self._numbers))
         )
 
-    def support(self, is_used: NDArray[np.bool_]) -> tuple[float, float]:
-        """The times between which these knots have any share."""
-        bounds, used = np.r_[-np.inf, self.times, np.inf], np.flatnonzero(is_used)
+    def support(self, strengths: Real) -> tuple[float, float]:
+        """The times between which these strengths (knot, pattern) give any force."""
+        bounds, used = np.r_[-np.inf, self.times, np.inf], np.flatnonzero(strengths.any(axis=1))
         return (bounds[used[0]], bounds[used[-1] + 2]) if len(used) else (-np.inf, np.inf)
 
     def precision(self, strengths: Real) -> Real:

@@ -31,7 +31,8 @@ class Linearised:
         self.data, self.gradient = data, jacobian @ (weights * misfit)
         self.free_nuisance = 0
         self._columns = sparse.csr_array((len(misfit), 0))
-        self._nuisance, self._nuisance_slopes = np.zeros(0), np.zeros((0, len(jacobian)))
+        self._nuisance: Real = np.zeros(0)
+        self._nuisance_slopes: Real = np.zeros((0, len(jacobian)))
         if nuisance is not None:
             self._eliminate(nuisance)
 

@@ -59,10 +59,14 @@ class Nuisance(NamedTuple):
 class FitModel(ABC):
     """The map from the unknowns to the readings."""
 
-    unknowns: UnknownVector
     # Whether the state at the start is known to be zero. If not, the readings correct the state,
     # and the early ones count for less.
     starts_from_zero = False
+
+    @property
+    @abstractmethod
+    def unknowns(self) -> UnknownVector:
+        """What is sought."""
 
     @abstractmethod
     def plan(self, values: Real, number: int, with_derivatives: bool = True) -> Pass:

@@ -56,7 +56,7 @@ def fading_noise(times: Real, residuals: Real, unknowns: int, all_times: Real) -
     rate, anchor, size = _UNSEEN_DECAY / duration, float(all_times[0]), late
     if clear:
         anchor, size = middles[clear - 1], envelope[clear - 1] - late
-        first = max(0, min(clear - 3, np.count_nonzero(envelope > 100 * size)))
+        first = max(0, min(clear - 3, int(np.count_nonzero(envelope > 100 * size))))
         if middles[clear - 1] > middles[first]:
             fall = math.log((envelope[first] - late) / size)
             rate = max(fall / (middles[clear - 1] - middles[first]), 1 / duration)

@@ -9,14 +9,16 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from mpirecon.estimators.estimator import EstimatorInputs
+from mpirecon.estimators.fit.model import FitModel, Pass
 from mpirecon.estimators.fit.solution import Solution
 from mpirecon.estimators.fit.sources import SourceModel
+from mpirecon.estimators.unknowns import UnknownVector
 from mpirecon.forces.pattern import Pattern
 from mpirecon.forces.tails.patterns import PatternsConfig
 from mpirecon.io.outputs.checkpoint import Arrays
 from mpirecon.io.readings.readings import Readings
 from mpirecon.numerics.box import Box
-from mpirecon.numerics.jit import Real
+from mpirecon.numerics.jit import Complex, Real
 from mpirecon.parallel import on_root
 
 # The lattice has this many Gaussians for each source, and at least this many in 2D and 3D.
@@ -31,7 +33,7 @@ def lattice_size(ndim: int, count: int) -> int:
     return max(_FEWEST[ndim], _FOR_EACH_SOURCE * count)
 
 
-class PointSourceModel(SourceModel):
+class PointSourceModel(FitModel):
     """The first pass finds a smooth, steady force, on a lattice of wide Gaussians.
 
     The few sources that best stand for it are the first guess of the passes that follow.
@@ -44,21 +46,38 @@ class PointSourceModel(SourceModel):
         estimate: Sequence[str],
         varies: float | None,
     ) -> None:
-        super().__init__(inputs, readings, [], None)
+        self._inputs, self._readings = inputs, readings
+        self._estimate, self._varies = estimate, varies
         tail, box = dict(inputs.setup.case.tail), inputs.equation.grid.box
         self._count, self._width = tail["count"], tail["width"]
-        self._later = [*estimate, "centers"], varies
         self._places: Real = np.zeros((0, box.ndim))
         spacing = (math.prod(box.sides) / lattice_size(box.ndim, self._count)) ** (1 / box.ndim)
         self._shape = [max(1, round(side / spacing)) for side in box.sides]
         self._lattice_width = max(_WIDTH * spacing, self._width)
         centers = itertools.product(*(box.points(a, n) for a, n in enumerate(self._shape)))
-        self.pose(_gaussians(np.array([*centers]), self._lattice_width, "part"), [], None)
+        lattice = self._with_gaussians(np.array([*centers]), self._lattice_width, "part")
+        self._model = SourceModel(lattice, readings, [], None)
+
+    @property
+    def unknowns(self) -> UnknownVector:
+        return self._model.unknowns
+
+    def plan(self, values: Real, number: int, with_derivatives: bool = True) -> Pass:
+        return self._model.plan(values, number, with_derivatives)
+
+    def add_force(self, values: Real, t: float, out: Complex) -> None:
+        self._model.add_force(values, t, out)
+
+    def strength_weights(self, times: Real) -> Real:
+        return self._model.strength_weights(times)
+
+    def prior_precision(self, values: Real) -> Real | None:
+        return self._model.prior_precision(values)
 
     def revise(self, solution: Solution, number: int) -> bool:
         if len(self._places):
             return False
-        self._settle(on_root(self.inputs.equation.grid.comm, lambda: self._search(solution)))
+        self._start_from(on_root(self._inputs.equation.grid.comm, lambda: self._search(solution)))
         return True
 
     def arrays(self) -> dict[str, ArrayLike]:
@@ -66,15 +85,23 @@ class PointSourceModel(SourceModel):
 
     def restore(self, arrays: Arrays) -> None:
         if len(arrays["fit/places"]):
-            self._settle(arrays["fit/places"])
+            self._start_from(arrays["fit/places"])
 
-    def _settle(self, places: Real) -> None:
+    def _start_from(self, places: Real) -> None:
+        inputs, estimate = self._with_gaussians(places, self._width, "source"), self._estimate
         self._places = places
-        self.pose(_gaussians(places, self._width, "source"), *self._later)
+        self._model = SourceModel(inputs, self._readings, [*estimate, "centers"], self._varies)
+
+    def _with_gaussians(self, centers: Real, width: float, noun: str) -> EstimatorInputs:
+        patterns = [
+            Pattern(name=f"{noun} {number}", center=center.tolist(), width=width)
+            for number, center in enumerate(centers)
+        ]
+        return self._inputs.changed(tail=PatternsConfig(patterns=patterns))
 
     def _search(self, solution: Solution) -> Real:
         """Add sources one by one, and then move each to its best place until none moves."""
-        box = self.inputs.equation.grid.box
+        box = self._inputs.equation.grid.box
         trials = [box.points(a, _TRIALS[box.ndim] * n) for a, n in enumerate(self._shape)]
         shares = reduce(np.kron, [self._shares(box, a, each) for a, each in enumerate(trials)])
         variances, vectors = np.linalg.eigh(solution.covariance)
@@ -110,11 +137,3 @@ class PointSourceModel(SourceModel):
 
         gram = overlaps(points, self._lattice_width)
         return np.asarray(np.linalg.lstsq(gram, overlaps(places, self._width), rcond=1e-8)[0])
-
-
-def _gaussians(centers: Real, width: float, noun: str) -> PatternsConfig:
-    patterns = [
-        Pattern(center=center.tolist(), width=width).changed(name=f"{noun} {number}")
-        for number, center in enumerate(centers)
-    ]
-    return PatternsConfig(patterns=patterns)

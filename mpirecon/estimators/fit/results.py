@@ -41,7 +41,7 @@ def filled(
 
 
 def strengths(model: FitModel, solution: Solution, weights: Real) -> tuple[Real, Real]:
-    """Sums of the knots' strengths with these weights (sum, knot), and their errors (sum, pattern)."""
+    """(sum, pattern): sums of the strengths with `weights` (sum, knot), and their errors."""
     values, part = (
         model.unknowns.named(solution.values)["strengths"],
         model.unknowns.slices["strengths"],

@@ -15,7 +15,6 @@ from mpirecon.estimators.fit.model import FitModel, Member, Pass
 from mpirecon.estimators.unknowns import Unknowns, UnknownVector
 from mpirecon.forces.tails.patterns import ShapesTailConfig
 from mpirecon.forces.tails.shapes import Shapes
-from mpirecon.forces.tails.tail import TailConfig
 from mpirecon.io.readings.readings import Readings
 from mpirecon.models.equation import Equation
 from mpirecon.numerics.jit import Complex, Real
@@ -43,17 +42,11 @@ class SourceModel(FitModel):
         self.inputs, self.readings = inputs, readings
         self._equations = Equations(inputs.setup, inputs.equation)
         self._last_shapes: tuple[object, Shapes] | None = None
-        self.pose(inputs.setup.case.tail, estimate, varies)
-
-    def pose(self, tail: TailConfig, estimate: Sequence[str], varies: float | None) -> None:
-        """Seek the strengths of this tail's shapes, and these coefficients."""
-        self.case = self.inputs.setup.case.changed(tail=tail)
-        self.knots = Knots(float(self.readings.times[0]), float(self.readings.times[-1]), varies)
-        self._estimate = estimate
-        vars(self).pop("unknowns", None)
+        self.case, self._estimate = inputs.setup.case, estimate
+        self.knots = Knots(float(readings.times[0]), float(readings.times[-1]), varies)
 
     @cached_property
-    def unknowns(self) -> UnknownVector:  # type: ignore[override]
+    def unknowns(self) -> UnknownVector:
         """The strengths, then what method.estimate names, then any others."""
         clock = self.inputs.clock
         named = coefficients.coefficient_unknowns(
@@ -113,10 +106,10 @@ class SourceModel(FitModel):
 
         # With no force yet, transport shows nothing of its coefficients.
         is_ready = with_derivatives and (strengths.any() or not unknowns.is_linear.any())
-        acts_on = [s for g, _ in unknowns for s in g.sources or [None] * g.guess.size]
+        acts_on = unknowns.sources
         differences = [
             (unknown, source)
-            for unknown in np.flatnonzero(~unknowns.is_linear & is_ready)
+            for unknown in np.flatnonzero(~unknowns.is_linear & is_ready).tolist()
             for source in (all_sources if acts_on[unknown] is None else [acts_on[unknown]])
         ]
         derivatives = np.zeros((len(unknowns), len(members) + len(differences)))
@@ -138,7 +131,7 @@ class SourceModel(FitModel):
         if source is not None:
             strengths = strengths * (np.arange(shapes.count) == source)
         sees_data = source is None and not self.starts_from_zero
-        span = (-math.inf, math.inf) if sees_data else self.knots.support(strengths.any(axis=1))
+        span = (-math.inf, math.inf) if sees_data else self.knots.support(strengths)
         force = self._force(shapes, strengths)
         return Member(equation, force, sees_data, self.activity(*span))
 

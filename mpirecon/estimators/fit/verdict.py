@@ -57,9 +57,10 @@ def _on_structure(solution: Solution) -> str | None:
         )
     return (
         f"The residuals have structure: they are {solution.scatter:.2%} of the signal, and "
-        f"neighbours err together. The errors have been raised {math.sqrt(solution.correlation):.1f} "
-        "times, but a wrong model may be further off. Check the velocity and the list of sources, "
-        "name doubtful coefficients in method.estimate, or set method.varies."
+        "neighbours err together. The errors have been raised "
+        f"{math.sqrt(solution.correlation):.1f} times, but a wrong model may be further off. Check "
+        "the velocity and the list of sources, name doubtful coefficients in method.estimate, or "
+        "set method.varies."
     )
 
 
