@@ -14,7 +14,7 @@ import mpirecon
 from mpirecon.cli.arguments import parser
 
 ROOT = TESTS.parent
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").glob("*.md"))]
 
 
 def shell_of(page):
@@ -74,6 +74,5 @@ def test_links_and_tools_exist(page):
         if anchor:
             titles = re.findall(r"(?m)^#+ (.*)", path.read_text())
             assert anchor in [re.sub(r"[^\w -]", "", t.lower()).replace(" ", "-") for t in titles]
-    assert [
-        tool for tool in re.findall(r"tools/[\w./]*\w", text) if not (ROOT / tool).exists()
-    ] == []
+    named = re.findall(r"(?:tools|tests)/[\w./-]*\w", text)
+    assert [path for path in named if not (ROOT / path).exists()] == []

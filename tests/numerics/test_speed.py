@@ -37,9 +37,8 @@ def peak_bytes(work):
         tracemalloc.stop()
 
 
-@pytest.mark.parametrize("name", LARGE)
-def test_a_step_allocates_no_field(name):
-    with problem_of(large_case(name)) as problem:
+def fields_allocated_in_a_step(case):
+    with problem_of(case) as problem:
         driver = driver_of(problem)
 
         def step():
@@ -47,7 +46,17 @@ def test_a_step_allocates_no_field(name):
             driver.step()
 
         step()
-        assert peak_bytes(lambda: (step(), step())) < problem.truth.state.nbytes / 8
+        return peak_bytes(lambda: (step(), step())) / problem.truth.state.nbytes
+
+
+@pytest.mark.parametrize("name", LARGE)
+def test_a_step_allocates_no_field(name):
+    assert fields_allocated_in_a_step(large_case(name)) < 1 / 8
+
+
+def test_a_python_tail_allocates_only_what_its_calls_need():
+    tail = {"kind": "python", "function": "mpirecon.examples.echo:echo", "rank": 2}
+    assert 1 < fields_allocated_in_a_step(large_case("navier-stokes") | {"tail": tail}) < 4
 
 
 @pytest.mark.parametrize("name", LARGE)
