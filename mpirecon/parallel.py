@@ -2,11 +2,13 @@
 
 import os
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
+from pathlib import Path
 from typing import TypeVar, cast
 
 from mpi4py import MPI
 
+from mpirecon.collectives import broadcast
 from mpirecon.errors import Failure
 
 T = TypeVar("T")
@@ -20,7 +22,7 @@ def on_root(comm: MPI.Intracomm, work: Callable[[], T]) -> T:
             result = work()
         except Failure as error:
             failure = error
-    result, failure = comm.bcast((result, failure))
+    result, failure = broadcast(comm, (result, failure))
     if failure is not None:
         raise failure
     return cast(T, result)
@@ -41,7 +43,10 @@ def agreed(comm: MPI.Intracomm) -> Iterator[None]:
 
 @contextmanager
 def freeing(free: Callable[[], None]) -> Iterator[None]:
-    """Freeing is collective, so it is skipped after an exception that may be one rank's alone."""
+    """Call `free` on the way out, except after an exception that may be one rank's alone.
+
+    Freeing is collective, so that rank would wait for the others.
+    """
     failure = None
     try:
         yield
@@ -50,6 +55,22 @@ def freeing(free: Callable[[], None]) -> Iterator[None]:
     free()
     if failure is not None:
         raise failure
+
+
+def rank_on_node(comm: MPI.Intracomm) -> int:
+    """This rank's number among those that it shares memory with. All ranks must call it."""
+    node = comm.Split_type(MPI.COMM_TYPE_SHARED)
+    rank = node.rank
+    node.Free()
+    return rank
+
+
+def is_visible(path: Path) -> bool:
+    """Whether this node sees a file that another has just made."""
+    if not path.exists():
+        with suppress(OSError):  # listing the folder makes NFS forget that the file was absent
+            next(path.parent.iterdir(), None)
+    return path.exists()
 
 
 def launched_size() -> int | None:
@@ -67,5 +88,5 @@ def check_launcher() -> None:
         raise Failure(
             f"The launcher started {started} processes, but MPI sees each alone: mpi4py uses "
             "another MPI than the launcher's. Use the mpirun of mpi4py's MPI (`mpirecon doctor` "
-            "names it), or `srun --mpi=pmix`."
+            "names it), or `srun --mpi=pmix` (for MPICH, `srun --mpi=pmi2`)."
         )

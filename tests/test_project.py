@@ -26,7 +26,7 @@ from mpirecon.observing.registry import OPERATORS
 ROOT = Path(__file__).parents[1]
 PACKAGE = ROOT / "mpirecon"
 LAYERS = [
-    "__version__ errors parallel durations signals",
+    "__version__ errors parallel collectives durations signals",
     "numerics",
     "io",
     "parts",

@@ -3,11 +3,15 @@
 import numpy as np
 from mpi4py import MPI
 
+from mpirecon import collectives
 from mpirecon.numerics.jit import Complex, Integer
+
+# As Alltoallv takes it: a buffer, with the size and the offset of each rank's piece.
+_Side = tuple[Complex, tuple[list[int], list[int]]]
 
 
 def padded(run: int | Integer) -> Integer:
-    """Runs that are a power of two apart would all compete for the same few lines of cache."""
+    """The room for a run of so many numbers. Runs a power of two apart would share cache lines."""
     return np.asarray(run + 4 * (run % 64 == 0))
 
 
@@ -27,16 +31,26 @@ class Exchange:
         a, b = np.array(comm.allgather((my_a, my_b))).T
         near_runs, far_run = padded(b * inner), padded(my_b * inner)
         # One field's share of each piece.
-        self._near_sizes, self._far_sizes = outer * my_a * near_runs, outer * a * far_run
-        own_size = self._far_sizes[comm.rank]
-        self._near_sizes[comm.rank] = self._far_sizes[comm.rank] = 0
-        sizes = np.array([self._near_sizes, self._far_sizes])
-        self._near_offsets, self._far_offsets = fields * (sizes.cumsum(axis=1) - sizes)
+        near_sizes, far_sizes = outer * my_a * near_runs, outer * a * far_run
+        own_size = far_sizes[comm.rank]
+        near_sizes[comm.rank] = far_sizes[comm.rank] = 0
+        sizes = np.array([near_sizes, far_sizes])
+        near_offsets, far_offsets = fields * (sizes.cumsum(axis=1) - sizes)
         near_end, far_end = fields * sizes.sum(axis=1).cumsum()
         self.buffer: Complex = np.zeros(far_end + fields * own_size, np.complex128)
-        self._near, self._far = self.buffer[:near_end], self.buffer[near_end:far_end]
+        near, far = self.buffer[:near_end], self.buffer[near_end:far_end]
+        self._sides_by_count: list[tuple[_Side, _Side]] = [
+            (
+                (near, ((count * near_sizes).tolist(), near_offsets.tolist())),
+                (far, ((count * far_sizes).tolist(), far_offsets.tolist())),
+            )
+            for count in range(fields + 1)
+        ]
+        self._has_peers = comm.size > 1
+        largest = comm.allreduce(max(near.nbytes, far.nbytes), op=MPI.MAX)
+        self._fits_one_call = largest <= collectives.LARGEST_MESSAGE
 
-        near_firsts, far_firsts = self._near_offsets.copy(), near_end + self._far_offsets
+        near_firsts, far_firsts = near_offsets.copy(), near_end + far_offsets
         near_firsts[comm.rank] = far_firsts[comm.rank] = far_end
         # Rank r has the b from bounds[r] on. near_starts[field, outer × my a, r] is its run.
         self.bounds: Integer = np.r_[0, b.cumsum()]
@@ -57,13 +71,25 @@ class Exchange:
         return np.ascontiguousarray(self.near_starts[:, :, owner] + within * self._inner)
 
     def to_far(self, count: int) -> None:
-        self._comm.Alltoallv(*self._sides(count))
+        """Move the first `count` fields from the near side to the far side."""
+        if self._has_peers:
+            self._move(*self._sides(count))
 
     def to_near(self, count: int) -> None:
-        self._comm.Alltoallv(*self._sides(count)[::-1])
+        """Move the first `count` fields from the far side to the near side."""
+        if self._has_peers:
+            self._move(*self._sides(count)[::-1])
 
-    def _sides(self, count: int) -> list[tuple[Complex, tuple[list[int], list[int]]]]:
-        return [
-            (self._near, ((count * self._near_sizes).tolist(), self._near_offsets.tolist())),
-            (self._far, ((count * self._far_sizes).tolist(), self._far_offsets.tolist())),
-        ]
+    def _sides(self, count: int) -> tuple[_Side, _Side]:
+        return self._sides_by_count[count]
+
+    def _move(self, source: _Side, target: _Side) -> None:
+        if self._fits_one_call:
+            self._comm.Alltoallv(source, target)
+        else:
+            collectives.exchange_in_pairs(self._comm, _by_rank(source), _by_rank(target))
+
+
+def _by_rank(side: _Side) -> list[Complex]:
+    values, (sizes, offsets) = side
+    return [values[offset : offset + size] for size, offset in zip(sizes, offsets, strict=True)]

@@ -29,7 +29,7 @@ class Grid:
         self.box = box
         self.ndim = len(shape)
         self.cuts = process_grid(shape, comm.size)
-        self.subcomms = Subcomm(comm, list(self.cuts), reorder=False)
+        self.subcomms = _communicators_along_axes(comm, self.cuts)
         self.dependents: list[Grid] = []  # freed with this one
         compile_kernels(comm)
 
@@ -54,16 +54,20 @@ class Grid:
         )
 
     def free(self) -> None:
+        """Free the communicators. All ranks must call it."""
         for grid in (self, *self.dependents):
             grid.subcomms.destroy()
 
     def spectral(self) -> Complex:
+        """A new spectral array of zeros, of shape (lines, modes in a line)."""
         return np.zeros(self.spectral_shape, np.complex128)
 
     def physical(self, components: int = 1) -> Real:
+        """New physical arrays of zeros, of shape (component, x, y[, z])."""
         return np.zeros((components, *self.physical_shape))
 
     def k_squared(self) -> Real:
+        """|k|² of each mode, in the shape of a spectral array."""
         return np.asarray(sum(k**2 for k in self.k))
 
     def parseval_weights(self) -> Real:
@@ -71,6 +75,7 @@ class Grid:
         return np.where(self.indices[-1] == 0, 1.0, 2.0) * np.ones(self.spectral_shape)
 
     def norm(self, field: Complex, weights: Real) -> float:
+        """√(Σ weights |field|²), summed over all ranks."""
         return math.sqrt(self.comm.allreduce(_weighted_squares(field, weights)))
 
     def signature(self, field: Complex) -> float:
@@ -85,11 +90,20 @@ class Grid:
         return float(self.comm.allreduce(math.inf if math.isnan(value) else value, op=MPI.MAX))
 
 
+def _communicators_along_axes(comm: MPI.Intracomm, cuts: tuple[int, ...]) -> Subcomm:
+    """For each axis that is cut, the ranks that differ from this one along it alone."""
+    plain = comm.Split()  # mpi4py-fft would take a Cartesian topology of the caller's for the cuts
+    subcomms = Subcomm(plain, list(cuts), reorder=False)
+    plain.Free()
+    return subcomms
+
+
 def _slices(pencil: Pencil) -> tuple[slice, ...]:
     return tuple(slice(a, a + n) for a, n in zip(pencil.substart, pencil.subshape, strict=True))
 
 
 def _wave_indices(shape: tuple[int, ...], parts: tuple[slice, ...]) -> tuple[Integer, ...]:
+    """The integer wavevector along x, y[, z] of the modes in `parts` of the global array."""
     half = np.arange(cutoff(shape[-1]) + 1)
     whole = [np.r_[0 : cutoff(size) + 1, -cutoff(size) : 0] for size in shape[:-1]]
     *across, along = (axis[part] for axis, part in zip((half, *whole), parts, strict=True))

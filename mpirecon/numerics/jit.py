@@ -8,6 +8,9 @@ import numpy as np
 from mpi4py import MPI
 from numpy.typing import NDArray
 
+from mpirecon.collectives import idle_barrier
+from mpirecon.parallel import rank_on_node
+
 # Double precision, in any shape and layout.
 Real = NDArray[np.floating[Any]]
 Complex = NDArray[np.complexfloating[Any, Any]]
@@ -49,10 +52,17 @@ def kernel(function: F) -> F:
 
 
 def compile_kernels(comm: MPI.Intracomm) -> None:
-    """Compile on rank 0 first, so that the others load from the cache and do not race on it."""
-    if comm.rank == 0:
-        _compile_pending()
-    comm.Barrier()
+    """Have every kernel that has been imported ready on all ranks, with no race on the cache.
+
+    The cache may be shared, or local to each node. So rank 0 goes first, then one rank of every
+    other node, and the rest only load what those have compiled.
+    """
+    if not comm.allreduce(len(_pending)):
+        return
+    for has_turn in (comm.rank == 0, rank_on_node(comm) == 0):
+        if has_turn:
+            _compile_pending()
+        idle_barrier(comm)
     _compile_pending()
 
 

@@ -9,8 +9,18 @@ from unittest import mock
 import cases
 import numpy as np
 import pytest
-from helpers import call_on_ranks, command_line, command_on_ranks, mpirun, read, run, summary
+from helpers import (
+    assert_same,
+    call_on_ranks,
+    command_line,
+    command_on_ranks,
+    mpirun,
+    read,
+    run,
+    summary,
+)
 
+import mpirecon
 from mpirecon import cli
 from mpirecon.io.outputs import writers
 
@@ -79,3 +89,15 @@ def test_a_launcher_of_another_mpi_is_noticed():
     assert done.returncode == 1
     assert "started 4 processes" in done.stderr
     assert not Path("results").exists()
+
+
+def reconstruct_on_a_cartesian_communicator(comm, case):
+    cartesian = comm.Create_cart([2, 2], periods=[True, True])
+    mpirecon.reconstruct(case, out="out", comm=cartesian)
+    cartesian.Free()
+
+
+@pytest.mark.parametrize("case", [cases.transport(), cases.transport_3d()])
+def test_a_callers_cartesian_communicator_is_taken(case):
+    call_on_ranks(4, reconstruct_on_a_cartesian_communicator, case)
+    assert_same(read("out/result.h5"), run(case, out="alone"), 1e-12)

@@ -1,7 +1,10 @@
 """The layout of our HDF5 files: named dimensions, as xarray and NetCDF tools expect them."""
 
+import ctypes
+import errno
 import io
 import os
+import shutil
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
@@ -17,6 +20,8 @@ from mpirecon.numerics.box import Box
 
 
 class Variable(NamedTuple):
+    """A dataset, with the name of each of its dimensions."""
+
     dimensions: tuple[str, ...]
     values: ArrayLike | None = None  # None: only make room, for others to fill
 
@@ -62,9 +67,7 @@ def new_file(
             yield file
         if raw.failure:
             raise raw.failure
-        if hasattr(os, "posix_fallocate"):
-            # Meet a full disk here, and not while the large arrays are filled.
-            os.posix_fallocate(raw.fileno(), 0, path.stat().st_size)
+        _reserve_space(path, raw.fileno())
 
 
 def make_room(file: h5py.File, name: str, shape: tuple[int, ...]) -> h5py.Dataset:
@@ -73,6 +76,29 @@ def make_room(file: h5py.File, name: str, shape: tuple[int, ...]) -> h5py.Datase
     properties.set_alloc_time(h5py.h5d.ALLOC_TIME_EARLY)
     properties.set_fill_time(h5py.h5d.FILL_TIME_NEVER)
     return file.create_dataset(name, shape, np.float64, dcpl=properties)
+
+
+def _reserve_space(path: Path, descriptor: int) -> None:
+    """Meet a full disk now, and not while the large arrays are filled."""
+    status = os.fstat(descriptor)
+    try:
+        _fallocate(descriptor, status.st_size)
+    except OSError as error:
+        if error.errno not in (errno.EOPNOTSUPP, errno.ENOSYS, errno.EINVAL):
+            raise
+        disk = shutil.disk_usage(path)  # one that does not know its size says 0
+        if disk.total and disk.free < status.st_size - 512 * status.st_blocks:
+            raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC)) from None
+
+
+def _fallocate(descriptor: int, size: int) -> None:
+    """Linux's own call. Where that is unsupported, `posix_fallocate` would write to every block."""
+    library = ctypes.CDLL(None, use_errno=True)
+    if not hasattr(library, "fallocate64"):
+        raise OSError(errno.ENOSYS, os.strerror(errno.ENOSYS))
+    while library.fallocate64(descriptor, 0, ctypes.c_int64(0), ctypes.c_int64(size)):
+        if (number := ctypes.get_errno()) != errno.EINTR:
+            raise OSError(number, os.strerror(number))
 
 
 class _DelayedFailure(io.FileIO):
