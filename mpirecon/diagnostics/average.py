@@ -32,13 +32,15 @@ class Average:
 
     def settled(self) -> tuple[Complex, float]:
         """The mean, and the time that it covers, by White's marginal standard error rule."""
-        full = self._counts == self._counts[0]
-        means = self._sums[full] / self._counts[0]
-        starts = range(max(1, len(means) - _FEWEST + 1))
-        errors = [self._weights @ means[i:].var(axis=0) / (len(means) - i) for i in starts]
-        first = min(int(_CAUTION * np.argmin(errors) + 1), starts[-1])
+        first = self._first_settled()
         steps = self._counts[first:].sum()
         return self._sums[first:].sum(axis=0) / steps, steps * self._step
+
+    def uncertainty(self) -> float:
+        """The norm of that mean's error, from the scatter of the means of its parts."""
+        parts = np.array_split(self._means()[self._first_settled() :], _FEWEST)
+        means = np.array([part.mean(axis=0) for part in parts if len(part)])
+        return float(np.sqrt(self._weights @ means.var(axis=0) / max(1, len(means) - 1)))
 
     def arrays(self) -> Arrays:
         """For a checkpoint."""
@@ -48,3 +50,13 @@ class Average:
         """Take up what `arrays` gave. A run whose data did not look noisy has stored none."""
         self._sums[:] = arrays.get("average/sums", 0)
         self._counts[:] = arrays.get("average/counts", 0)
+
+    def _means(self) -> Complex:
+        """(block, mode), of the blocks that are full."""
+        return np.asarray(self._sums[self._counts == self._counts[0]] / self._counts[0])
+
+    def _first_settled(self) -> int:
+        means = self._means()
+        starts = range(max(1, len(means) - _FEWEST + 1))
+        errors = [self._weights @ means[i:].var(axis=0) / (len(means) - i) for i in starts]
+        return min(int(_CAUTION * np.argmin(errors) + 1), starts[-1])

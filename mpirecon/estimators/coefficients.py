@@ -49,6 +49,12 @@ def check_estimate(case: "Case", names: Sequence[str]) -> None:
         raise BadInput(f"method.estimate needs a first guess above 0 in model.{name}. Give one.")
 
 
+def coefficient_count(case: "Case", names: Sequence[str]) -> int:
+    """How many numbers these names stand for. The places of point sources are the tail's own."""
+    places = case.ndim * len(_with_center(case.tail)) * ("centers" in names)
+    return len({*names} - {"centers"}) + places
+
+
 def coefficient_unknowns(case: "Case", names: Sequence[str], duration: float) -> list[Unknowns]:
     """A group for each of these names, with the case's values as the guess."""
     return [_COEFFICIENTS[name][1](name, case, duration) for name in dict.fromkeys(names)]
@@ -152,7 +158,7 @@ def _centers(name: str, case: "Case", duration: float) -> Unknowns:
         name,
         [f"the {axis} of {names[number]}" for number in numbers for axis in AXES[: case.ndim]],
         np.array([pattern.center for pattern in patterns], float).reshape(-1, case.ndim),
-        np.array([pattern.width or pattern.radius for pattern in patterns]).reshape(-1, 1),
+        np.array([pattern.width or pattern.radius for pattern in patterns], float).reshape(-1, 1),
         sources=np.repeat(numbers, case.ndim).tolist(),
     )
 

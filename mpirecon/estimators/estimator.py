@@ -48,6 +48,7 @@ class Estimate(NamedTuple):
     force: Complex
     row: Row  # the estimator's own columns of the history
     centers: Real | None = None  # (pattern, axis), of sources that come in no order
+    center_errors: Real | None = None
 
 
 @dataclass(frozen=True)
@@ -156,8 +157,11 @@ class Estimator(Component, ABC):
         columns, datasets = dict(history), {}
         if (centers := estimate.centers) is not None:
             order = np.lexsort(np.round(centers / max(self.equation.grid.box.sides), 3).T[::-1])
-            columns["amplitudes"] = columns["amplitudes"][:, order]
+            for name in columns.keys() & {"amplitudes", "amplitude_errors"}:
+                columns[name] = columns[name][:, order]
             datasets["centers"] = Variable(("pattern", "axis"), centers[order])
+            if (errors := estimate.center_errors) is not None:
+                datasets["center_errors"] = Variable(("pattern", "axis"), errors[order])
         return {
             k: Variable(("time", "pattern")[: v.ndim], v) for k, v in columns.items()
         } | datasets

@@ -6,6 +6,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from mpirecon.io.outputs.checkpoint import Arrays
+from mpirecon.io.outputs.position import Header
+from mpirecon.numerics.clock import Clock
 from mpirecon.numerics.jit import Real
 
 MOST_PASSES = 20
@@ -50,3 +52,10 @@ class Iteration(NamedTuple):
         """From what `arrays` gave."""
         values, number, *good = (arrays[_PREFIX + name] for name in cls._fields)
         return cls(values, int(number), *good)
+
+
+def obstacle_to_resuming(header: Header, clock: Clock) -> str | None:
+    """Why passes cannot go on from this checkpoint."""
+    if header.case["time.end"] == clock.end:
+        return None
+    return "Every pass needs the whole record, and time.end has changed."

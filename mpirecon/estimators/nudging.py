@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Annotated, Self
+from typing import TYPE_CHECKING, Annotated, Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -10,10 +10,10 @@ from numpy.typing import ArrayLike
 from mpirecon.diagnostics.average import Average
 from mpirecon.diagnostics.noise_floor import NoiseFloor, NoiseResponse
 from mpirecon.diagnostics.verdict import TOLERANCE, Evidence, unsettled
+from mpirecon.errors import BadInput
+from mpirecon.estimators.calibration.config import CalibratedConfig
 from mpirecon.estimators.estimator import (
     Columns,
-    Estimator,
-    EstimatorConfig,
     EstimatorInputs,
     StepLimit,
 )
@@ -25,7 +25,7 @@ from mpirecon.numerics.jit import Complex
 from mpirecon.numerics.low_modes import LowModes
 from mpirecon.numerics.stepping import Prognostic
 from mpirecon.observing.observation import Observation
-from mpirecon.parts.registry import LINEAR_EQUATION, OBSERVED_MODES
+from mpirecon.parts.registry import LARGE_SCALES, LINEAR_EQUATION, READINGS
 from mpirecon.parts.section import Footprint
 from mpirecon.parts.values import PAIR, Positive
 
@@ -42,23 +42,31 @@ _WITHIN_NOISE = 2
 _FEEDBACK_TIMES = 10
 
 
-class NudgingConfig(EstimatorConfig):
+class NudgingConfig(CalibratedConfig):
     """[method] for Nudging, whose errors fall at the `rates` λ1 and λ2."""
 
     name: str = "nudging"
     rates: Annotated[list[Positive], PAIR] | None = None
     merged: bool | None = None
 
-    needs = frozenset({OBSERVED_MODES})
+    needs = frozenset({LARGE_SCALES})
     chosen_keys = ("rates",)
+
+    def check(self, key: str, case: "Case") -> None:
+        super().check(key, case)
+        if case.observations.modes is None:
+            raise BadInput(
+                "Nudging needs observations.modes, the largest |k| that the readings show. Add it, "
+                'or for few readings use method.name = "fit".'
+            )
 
     def completed(self, case: "Case", duration: float) -> Self:
         rate = default_feedback(_DEFAULT_RATE, duration, case.time.step, most=0.5)
         return self.with_defaults(rates=[rate, rate], merged=False)
 
-    def footprint(self, case: "Case", ranks: int) -> Footprint:
+    def footprint_alone(self, case: "Case", ranks: int) -> Footprint:
         products = case.model.advection_cost.products
-        if self.merged or LINEAR_EQUATION in case.offers:
+        if self.merged or {LINEAR_EQUATION, READINGS} & case.offers:
             return Footprint(spectral=5, products=products)
         return Footprint(spectral=5, products=(*products, (4, 3)), transform_fields=4)
 
@@ -70,8 +78,12 @@ class NudgingConfig(EstimatorConfig):
             StepLimit(damping / _DAMPING),
         ]
 
-    def build(self, inputs: EstimatorInputs) -> Estimator:
-        return Nudging(self, inputs)
+    def build_alone(self, inputs: EstimatorInputs) -> SpectralEstimator[Any]:
+        if READINGS not in inputs.setup.case.offers:
+            return Nudging(self, inputs)
+        from mpirecon.estimators.reading_nudging import ReadingNudging  # SciPy is slow to import
+
+        return ReadingNudging(self, inputs)
 
 
 class Nudging(SpectralEstimator[NudgingConfig]):
@@ -100,6 +112,9 @@ class Nudging(SpectralEstimator[NudgingConfig]):
                 f"time.step = {step:g} is long for the diffusion of the observed modes, so Nudging "
                 f"converges more slowly than its rates say. Lower it to {_DAMPING / damping:.1g}."
             )
+
+    def can_be_contradicted(self) -> bool:
+        return True  # by data that no steady force explains
 
     def start(self, t: float, y: Complex) -> None:
         super().start(t, y)

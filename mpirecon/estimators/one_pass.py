@@ -3,7 +3,8 @@
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
-from mpirecon.estimators.estimator import Columns, Estimator, EstimatorConfig, EstimatorInputs
+from mpirecon.estimators.calibration.config import CalibratedConfig
+from mpirecon.estimators.estimator import Columns, EstimatorInputs
 from mpirecon.estimators.spectral import SpectralEstimator
 from mpirecon.numerics.jit import Complex
 from mpirecon.observing.observation import Observation
@@ -13,7 +14,7 @@ if TYPE_CHECKING:
     pass
 
 
-class OnePassSieveConfig(EstimatorConfig):
+class OnePassSieveConfig(CalibratedConfig):
     """[method] for the one-pass Sieve, which has no settings."""
 
     name: str = "one-pass-sieve"
@@ -22,7 +23,7 @@ class OnePassSieveConfig(EstimatorConfig):
     needs_rate = True
     takes_force_guess = False
 
-    def build(self, inputs: EstimatorInputs) -> Estimator:
+    def build_alone(self, inputs: EstimatorInputs) -> "OnePassSieve":
         return OnePassSieve(self, inputs)
 
 

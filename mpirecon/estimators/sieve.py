@@ -6,8 +6,9 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from mpirecon.errors import Damaged, Failure
-from mpirecon.estimators.estimator import Estimator, EstimatorInputs
+from mpirecon.errors import BadInput, Damaged, Failure
+from mpirecon.estimators.estimator import EstimatorInputs
+from mpirecon.estimators.one_pass import OnePassSieveConfig
 from mpirecon.estimators.spectral import default_feedback, six_digits
 from mpirecon.estimators.stages import DEFAULT_GAIN, StagedConfig, StagedSieve
 from mpirecon.io.outputs.checkpoint import Arrays
@@ -34,6 +35,18 @@ class SieveConfig(StagedConfig):
     needs_rate = True
     default_stages = 8
 
+    def check(self, key: str, case: "Case") -> None:
+        super().check(key, case)
+        if self.estimate and self.schedule == "passes":
+            raise BadInput(
+                'method.estimate has passes of its own, so it cannot take schedule = "passes". Use '
+                'schedule = "lockstep", which gives the same numbers, or "one-pass-sieve".'
+            )
+
+    def for_calibration(self) -> OnePassSieveConfig:
+        """That is what the stages converge to, at the cost of one."""
+        return OnePassSieveConfig()
+
     def completed(self, case: "Case", duration: float) -> Self:
         return self.with_defaults(
             gain=default_feedback(DEFAULT_GAIN, duration, case.time.step, most=1),
@@ -42,7 +55,7 @@ class SieveConfig(StagedConfig):
             schedule="lockstep",
         )
 
-    def footprint(self, case: "Case", ranks: int) -> Footprint:
+    def footprint_alone(self, case: "Case", ranks: int) -> Footprint:
         states, sifts = (
             (1, 1) if self.schedule == "passes" else (self.stage_count, self.stage_count - 1)
         )
@@ -52,7 +65,7 @@ class SieveConfig(StagedConfig):
         advice = 'method.schedule = "passes"' * (states > 1)
         return Footprint(spectral=4 * states + 1, products=products, advice=advice)
 
-    def build(self, inputs: EstimatorInputs) -> Estimator:
+    def build_alone(self, inputs: EstimatorInputs) -> "Sieve":
         return (SieveInPasses if self.schedule == "passes" else LockstepSieve)(self, inputs)
 
 

@@ -100,6 +100,26 @@ class SpectralEstimator(Estimator, Generic[C]):
         """What the data still add to the model's force, which is what l has yet to learn."""
         return None
 
+    def contradiction(self, t: float) -> Complex:
+        """(part, mode): forces that vanish as the run settles, if the model and the tail are right.
+
+        They are the feedback, and the part of l that contradicts the tail.
+        """
+        seen = self.observe(t)
+        l = self.observed_force(t, seen)
+        rest = self.tail.fork().explain(l, self.prognostics[0].spare[2]).rest
+        return np.array([part for part in (self.feedback(seen.y, l), rest) if part is not None])
+
+    def can_be_contradicted(self) -> bool:
+        """Whether wrong coefficients can show. A force that is read off the data needs a tail."""
+        work = self.prognostics[0].spare[2]
+        return self.tail.fork().explain(self.modes.trial_vector(), work).rest is not None
+
+    @property
+    def is_noisy(self) -> bool:
+        """Whether the data are."""
+        return self.feed.uncertainty(self.clock.end) is not None
+
     def noise_floor(self, response: NoiseResponse) -> NoiseFloor:
         """The noise in an l that is read off y, and off ∂t y if it needs that."""
         noise, size, driven = response
@@ -167,7 +187,7 @@ class SpectralEstimator(Estimator, Generic[C]):
         row |= {name: values for name, values in strengths.items() if values is not None}
         if is_recorded:
             self._drift.note(t, latest)
-        return Estimate(state, force, row, fit.centers)
+        return Estimate(state, force, row, fit.centers, fit.center_errors)
 
     def crossing_rate(self, t: float) -> float:
         first = self.prognostics[0]  # of a Sieve's stages, all that the first of its passes knows

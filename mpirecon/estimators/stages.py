@@ -8,10 +8,10 @@ from pydantic import Field
 
 from mpirecon.diagnostics.verdict import TOLERANCE, unsettled
 from mpirecon.errors import BadInput, BadValue
+from mpirecon.estimators.calibration.config import CalibratedConfig
 from mpirecon.estimators.estimator import (
     Columns,
     Estimate,
-    EstimatorConfig,
     EstimatorInputs,
     StepLimit,
 )
@@ -31,7 +31,7 @@ MOST_STAGES = 1000
 DEFAULT_GAIN = 600  # in units of 1 / (length of the run)
 
 
-class StagedConfig(EstimatorConfig):
+class StagedConfig(CalibratedConfig):
     """The gain μ, and J `stages` that start one `increment` after another."""
 
     gain: Positive | None = None

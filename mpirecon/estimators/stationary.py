@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Self
 
 from mpirecon.diagnostics.verdict import TOLERANCE
 from mpirecon.errors import BadInput
-from mpirecon.estimators.estimator import Columns, Estimator, EstimatorInputs
+from mpirecon.estimators.estimator import Columns, EstimatorInputs
 from mpirecon.estimators.spectral import default_feedback
 from mpirecon.estimators.stages import DEFAULT_GAIN, StagedConfig, StagedSieve, increments
 from mpirecon.io.outputs.checkpoint import Arrays
@@ -45,7 +45,7 @@ class StationarySieveConfig(StagedConfig):
             gain=gain, stages=self.stage_count, increment=self._increment(case)
         )
 
-    def build(self, inputs: EstimatorInputs) -> Estimator:
+    def build_alone(self, inputs: EstimatorInputs) -> "StationarySieve":
         return StationarySieve(self, inputs)
 
     def _increment(self, case: "Case") -> list[float]:

@@ -22,7 +22,7 @@ from mpirecon.observing.source import OpenedData, OperatorConfig, Source
 from mpirecon.observing.twin import TwinSource
 from mpirecon.parallel import on_root
 from mpirecon.parts.attachments import Attachments, attached, is_token
-from mpirecon.parts.registry import OBSERVED_MODES
+from mpirecon.parts.registry import LARGE_SCALES, OBSERVED_MODES
 from mpirecon.parts.section import check_per_axis
 from mpirecon.parts.setup import Setup
 from mpirecon.parts.values import Axes, Count, Point, Positive, Text, Variables
@@ -42,7 +42,7 @@ class ModesConfig(OperatorConfig):
     interval: Positive | None = None
     origin: Point | None = None
 
-    offers = frozenset({OBSERVED_MODES})
+    offers = frozenset({OBSERVED_MODES, LARGE_SCALES})
 
     def check(self, key: str, case: "Case") -> None:
         super().check(key, case)

@@ -14,6 +14,7 @@ from mpirecon.parts.values import NAME, as_name
 # What one part may offer and another need. Each completes the sentence "This part is for …".
 LINEAR_EQUATION = "transport, or another linear equation"
 OBSERVED_MODES = "observations of the low Fourier modes"
+LARGE_SCALES = "observations that show the large scales"
 READINGS = "readings of sensors or pixels"
 
 

@@ -7,7 +7,7 @@ from helpers import command_line, command_on_ranks, summary, warnings
 
 from mpirecon.estimators.registry import ESTIMATORS
 from mpirecon.forces.tails.registry import TAILS
-from mpirecon.parts.registry import OBSERVED_MODES
+from mpirecon.parts.registry import READINGS
 
 EQUATIONS = {
     "transport": {
@@ -89,6 +89,6 @@ def test_the_force_is_recovered(name):
 
 def test_the_table_is_complete():
     assert {case["method"]["name"] for case in TABLE.values()} == {
-        name for name, part in ESTIMATORS.parts.items() if OBSERVED_MODES in part.needs
+        name for name, part in ESTIMATORS.parts.items() if READINGS not in part.needs
     }
     assert set(tails(2)) == set(TAILS.parts)

@@ -14,7 +14,7 @@ from mpirecon.estimators.fit.model import FitModel
 from mpirecon.estimators.fit.passes import FitPass, Outcome
 from mpirecon.estimators.fit.solution import Solution
 from mpirecon.estimators.fit.verdict import fit_warnings
-from mpirecon.estimators.iteration import MOST_PASSES, Iteration
+from mpirecon.estimators.iteration import MOST_PASSES, Iteration, obstacle_to_resuming
 from mpirecon.io.outputs.checkpoint import Arrays
 from mpirecon.io.outputs.layout import Variable
 from mpirecon.io.outputs.position import FinishedPhase, Header, Position
@@ -151,9 +151,7 @@ class Fit(Estimator):
         return self.solution.weights
 
     def obstacle_to_resuming(self, header: Header) -> str | None:
-        if header.case["time.end"] == self.clock.end:
-            return None
-        return "Every pass of the fit needs the whole record, and time.end has changed."
+        return obstacle_to_resuming(header, self.clock)
 
     @property
     def fields(self) -> dict[str, Complex]:

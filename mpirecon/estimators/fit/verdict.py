@@ -26,13 +26,17 @@ def fit_warnings(solution: Solution, unknowns: UnknownVector, readings: Readings
     scales = np.where(is_judged, scales, np.inf)
     shares = np.sqrt(np.diag(solution.covariance)) / np.where(scales > 0, scales, np.inf)
     is_harmless = solution.scatter < _HARMLESS_SCATTER and np.median(shares) < _HARMLESS_ERROR
-    found = [
-        _on_misfit(solution, readings),
-        None if is_harmless else _on_structure(solution),
-        _on_sensors(solution, readings),
-        _on_wild_readings(solution, readings),
+    structure = None if is_harmless else _on_structure(solution)
+    return [
+        *filter(None, [_on_misfit(solution, readings), structure]),
+        *on_bad_readings(solution, readings),
+        *on_identifiability(unknowns.labels, solution.covariance, scales),
     ]
-    return [*filter(None, found), *on_identifiability(unknowns.labels, solution.covariance, scales)]
+
+
+def on_bad_readings(solution: Solution, readings: Readings) -> list[str]:
+    """Name the sensors that disagree with the others, and count the wild readings."""
+    return [*filter(None, [_on_sensors(solution, readings), _on_wild_readings(solution, readings)])]
 
 
 def _on_misfit(solution: Solution, readings: Readings) -> str | None:
@@ -74,7 +78,7 @@ def _on_sensors(solution: Solution, readings: Readings) -> str | None:
         else f"The sensors {listed(names)} disagree"
     )
     return (
-        f"{subject} with all the others, and the fit has left out those readings. Check the "
+        f"{subject} with all the others, so those readings were discounted. Check the "
         "calibration and the place, or look for a source nearby that the case lacks."
     )
 
@@ -87,7 +91,7 @@ def _on_wild_readings(solution: Solution, readings: Readings) -> str | None:
     sensors = readings.sensor_numbers
     of_sensor = "" if sensors is None else f" of {readings.sensor_names[sensors[worst]]}"
     return (
-        f"{count:,} of {len(readings):,} readings are wild, and the fit has left them out. The "
+        f"{count:,} of {len(readings):,} readings are wild, and were discounted. The "
         f"worst is that{of_sensor} at t = {readings.times[worst]:.12g}. They have weight 0 in the "
         "residuals."
     )

@@ -70,16 +70,8 @@ class Patterns(Tail):
 
     def _fit(self, l: Complex) -> TailFit:
         a, rest = self._split(l)
-        return TailFit(self._norm(rest), a, standard_errors=self._standard_errors(rest))
-
-    def _standard_errors(self, rest: Complex) -> Real:
-        """Takes what is left in each mode for the size of its error, and modes as independent."""
-        squares = np.repeat(np.abs(rest) ** 2 / 2, 2)
-        # A vector holds both k and −k where the last wavenumber is 0, and these err together.
-        twice = np.repeat(self.modes.indices[-1] == 0, 2)
-        numbers = np.where(twice, 0.5, 1) @ np.repeat(self._is_read, 2)
-        freedom = max(1, numbers - len(self._inverse))
-        return np.asarray(np.sqrt(self._inverse**2 @ (squares * (1 + twice)) * numbers / freedom))
+        errors = self._standard_errors(self._inverse, rest)
+        return TailFit(self._norm(rest), a, standard_errors=errors, rest=rest)
 
     def _split(self, l: Complex) -> tuple[Real, Complex]:
         """The amplitudes, and the part of l that they leave."""

@@ -22,6 +22,8 @@ _TRACKING, _FINAL = 4, 200
 _SHORTEST_PAUSE, _LONGEST_PAUSE = 16, 512
 # A relative misfit that no search could improve.
 _EXACT = 1e-10
+# Keeps the errors of two sources in one place finite.
+_SINGULAR = 1e-13
 
 
 class PointSources(Tail):
@@ -65,7 +67,8 @@ class PointSources(Tail):
         out[...] = 0
         rest = self._add_fitted(l, out)
         centers = self._sources[:, 1:] + self.modes.grid.box.origin
-        return TailFit(self._norm(rest), self._sources[:, 0].copy(), centers)
+        errors, amplitudes = self._errors(rest), self._sources[:, 0].copy()
+        return TailFit(self._norm(rest), amplitudes, centers, errors[:, 0], errors[:, 1:], rest)
 
     @property
     def _sources(self) -> Real:
@@ -81,6 +84,21 @@ class PointSources(Tail):
         rest = l - self._observed_shape * (amplitudes @ np.exp(-1j * (places @ self._observed_k)))
         self.modes.add(rest, out)
         return np.asarray(rest)
+
+    def _errors(self, rest: Complex) -> Real:
+        """(source, 1 + axis): the standard errors of the strengths and places, by linear theory."""
+        amplitudes, places = self._sources[:, :1], self._sources[:, 1:]
+        waves = (self._observed_shape * np.exp(-1j * (places @ self._observed_k)))[:, None]
+        slopes = np.concatenate([waves, -1j * amplitudes[:, None] * waves * self._observed_k], 1)
+        weights = np.repeat(np.sqrt(self._weights * self._is_read), 2)
+        rows = slopes.reshape(self._sources.size, -1).view(np.float64) * weights
+        norms = np.linalg.norm(rows, axis=1, keepdims=True)
+        rows = rows / np.where(norms > 0, norms, 1)
+        inverse = np.linalg.solve(rows @ rows.T + _SINGULAR * np.eye(len(rows)), rows * weights)
+        errors = self._standard_errors(inverse / np.where(norms > 0, norms, 1), rest)
+        errors = np.where(norms[:, 0] > 0, errors, np.inf).reshape(self._sources.shape)
+        # A source of no strength may be anywhere in the box.
+        return np.minimum(errors, [np.inf, *self.modes.grid.box.sides])
 
     def _follow(self, l: Complex, evaluations: int) -> None:
         # On one rank, since a search could turn round-off into a different answer.

@@ -26,6 +26,8 @@ class TailFit(NamedTuple):
     amplitudes: Real | None = None
     centers: Real | None = None
     standard_errors: Real | None = None  # of the amplitudes
+    center_errors: Real | None = None
+    rest: Complex | None = None  # the part of l that contradicts the tail, if it can be told
 
 
 class Tail:
@@ -88,9 +90,22 @@ class Tail:
 
     def _missed(self, l: Complex, predicted: Complex) -> TailFit:
         """For a tail that can be checked only on the observed modes beyond its rank."""
-        return TailFit(
-            None if self._is_read.all() else self._norm((l - predicted) * ~self._is_read)
-        )
+        if self._is_read.all():
+            return TailFit(None)
+        rest = (l - predicted) * ~self._is_read
+        return TailFit(self._norm(rest), rest=rest)
+
+    def _standard_errors(self, inverse: Real, rest: Complex) -> Real:
+        """Of the numbers inverse @ l, from what their fit leaves of l.
+
+        It takes what is left in each mode for the size of its error, and modes as independent.
+        """
+        squares = np.repeat(np.abs(rest) ** 2 / 2, 2)
+        # A vector holds both k and −k where the last wavenumber is 0, and these err together.
+        twice = np.repeat(self.modes.indices[-1] == 0, 2)
+        numbers = np.where(twice, 0.5, 1) @ np.repeat(self._is_read, 2)
+        freedom = max(1, numbers - len(inverse))
+        return np.asarray(np.sqrt(inverse**2 @ (squares * (1 + twice)) * numbers / freedom))
 
 
 class TailConfig(Part):

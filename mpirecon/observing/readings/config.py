@@ -29,7 +29,7 @@ from mpirecon.observing.readings.twin import TwinReadings
 from mpirecon.observing.source import OpenedData, OperatorConfig, Source
 from mpirecon.parallel import on_root
 from mpirecon.parts.attachments import Attachments, attached, is_token
-from mpirecon.parts.registry import READINGS
+from mpirecon.parts.registry import LARGE_SCALES, READINGS
 from mpirecon.parts.section import Footprint, check_per_axis
 from mpirecon.parts.setup import Setup
 from mpirecon.parts.values import Point, PositiveOrText, Select, Text, Variables
@@ -54,7 +54,7 @@ class ReadingsConfig(OperatorConfig):
     origin: Point | None = None
     every: PositiveOrText | None = None
 
-    offers = frozenset({READINGS})
+    offers = frozenset({READINGS, LARGE_SCALES})
     default_method = "fit"
 
     @abstractmethod

@@ -1,5 +1,6 @@
 """A model's values at the readings' times, and its means over their windows."""
 
+import bisect
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -45,6 +46,11 @@ class ReadingSampler:
     def completed(self, index: int) -> int:
         """How many readings have their values when the step `index` is reached."""
         return self._count_until(self._clock.time(index))
+
+    def completing_step(self, reading: int) -> int:
+        """The first step at which this reading has its value."""
+        steps = range(self._clock.steps)
+        return bisect.bisect_right(steps, reading, key=self.completed)
 
     def begin(self, fields: Sequence[Sampled]) -> None:
         """Forget all values, and take the readings at the start."""
