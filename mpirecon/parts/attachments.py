@@ -44,15 +44,25 @@ def detach(table: Mapping[str, Any]) -> tuple[dict[str, Any], Attachments]:
         attachments[token] = thing
         return token
 
-    def plain(value: Any, name: str) -> Any:
-        if name in ("file", "sites") and _is_labelled(value):
-            # Checkpoints know its readings by their content.
+    def labelled(value: Any) -> Any:
+        """A table or an array of readings. Checkpoints know those by their content."""
+        if isinstance(value, list | tuple):
+            return [labelled(each) for each in value]
+        if _is_labelled(value) or hasattr(value, "__array__"):
             return put(f"<array {len(attachments)} {type(value).__name__}>", value)
+        return value
+
+    def plain(value: Any, name: str) -> Any:
         if isinstance(value, Mapping):
             value = {key: each for key, each in value.items() if each is not None}
-            is_of_readings = str(value.get("kind", "modes")).lower() != "modes"
-            if name == "observations" and is_of_readings and _is_labelled(value.get("values")):
-                value["file"] = value.pop("values")
+            if name == "observations" and str(value.get("kind", "modes")).lower() != "modes":
+                value |= {"file": value.pop("values")} if "values" in value else {}
+                value |= {key: labelled(value[key]) for key in ("file", "sites") if key in value}
+            elif name == "observations" and _is_labelled(value.get("file")):
+                raise BadInput(
+                    'observations.file is a DataFrame or an xarray object. Add kind = "sensors" '
+                    'or "pixels"; or, for whole snapshots, give observations.times and values.'
+                )
             elif name == "observations" and "values" in value:
                 snapshots = _snapshots(value.pop("times", None), value.pop("values"))
                 value["file"] = put(f"<array {snapshots.checksum:08x}>", snapshots)

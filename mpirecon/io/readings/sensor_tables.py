@@ -131,7 +131,7 @@ def _long(
         places = sites.places_of(
             labels, lambda number: table.where(int((sensors == number).argmax()))
         )
-        place_numbers, origins = sensors, origins | sites.origins
+        place_numbers, origins = sensors, {**origins, **sites.origins}
     else:
         keys = request.names, request.names_key, request.prefers_degrees
         origins |= origins_of(place_columns(table, request.ndim, *keys))

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
+from pathlib import Path
 
 import numpy as np
 
@@ -46,9 +47,13 @@ class Sites:
 
 def read_sites(request: ReadingsRequest) -> Sites:
     """The table observations.sites. With no names, its sensors are numbered from 1."""
+    import pandas as pd
+
     from mpirecon.io.tables.places import place_columns, places_in
     from mpirecon.io.tables.reading import read_table
 
+    if not isinstance(request.sites, Path | pd.DataFrame):
+        raise BadInput("observations.sites must be a table. Give a file, or a DataFrame.")
     table = read_table(request.sites, ["x", "y", "lon", "lat", *request.names.values()])
     # The same key names the columns of both tables, so each may lack some.
     given = {role: name for role, name in request.names.items() if table.named(name)}
