@@ -19,8 +19,8 @@ from mpirecon.io.readings.readings import Readings
 from mpirecon.numerics.box import Box
 from mpirecon.numerics.jit import Real
 
-# A spreadsheet holds no more.
-MOST_CSV_ROWS = 1_000_000
+# A longer table would be too slow to write, and to open in a spreadsheet.
+MOST_CSV_ROWS = 200_000
 
 
 def write_residuals(

@@ -2,9 +2,12 @@
 
 import csv
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from contextlib import suppress
 from pathlib import Path
+
+import numpy as np
+from numpy.typing import ArrayLike
 
 from mpirecon.io.outputs.files import FORMAT_VERSION, aside, publish, writing
 
@@ -22,13 +25,13 @@ def as_text(name: str) -> str:
     return f"'{name}" if _ALTERED.fullmatch(name) else name
 
 
-def write_csv(path: Path, columns: Mapping[str, Iterable[object]], is_ascii: bool) -> None:
+def write_csv(path: Path, columns: Mapping[str, ArrayLike], is_ascii: bool) -> None:
     """Without a byte-order mark, Excel would garble text that is not ASCII."""
     encoding = "utf-8" if is_ascii else "utf-8-sig"
     with writing(path), aside(path).open("w", -1, encoding, "backslashreplace", "") as file:
         writer = csv.writer(file, lineterminator="\n")
         writer.writerow([*columns, _VERSION_COLUMN])
-        for row in zip(*columns.values(), strict=True):
+        for row in zip(*(np.asarray(cells, object) for cells in columns.values()), strict=True):
             writer.writerow([*("" if cell != cell else cell for cell in row), FORMAT_VERSION])
     publish(path)
 

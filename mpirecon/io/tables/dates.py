@@ -19,6 +19,7 @@ _ZONE = r"(?P<name>Z|[A-Z]{2,4})?\s*(?:(?P<sign>[-+])(?P<hours>\d\d?):?(?P<minut
 _STAMP = re.compile(
     rf"(?P<local>.*?[\dT](?::\d\d|T\d+)(?::\d\d)?(?:[.,]\d+)?(?: ?[AP]M)?)\s*{_ZONE}"
 )
+_ISO = r"\d{4}-\d\d-\d\d[T ]\d\d:\d\d(?::\d\d(?:\.\d+)?)?"
 _YEAR_LAST = r"^(\d\d?)([-/.]) ?(\d\d?)[-/.] ?(\d{4}|\d\d)(?!\d),?(.*)"
 _ADVICE = "Write dates as in 2024-03-04 13:30."
 
@@ -41,6 +42,8 @@ def parse_dates(cells: pd.Series, hint: str, refusal: Refusal) -> pd.DatetimeInd
     "Europe/Zurich". Dates with no zone anywhere are taken as UTC.
     """
     codes, distinct = pd.factorize(cells)
+    if not hint and (instants := _iso_instants(pd.Series(distinct, dtype=object))) is not None:
+        return instants[codes]
 
     def refuse_any(is_wrong: "pd.Series | np.ndarray", complaint: str) -> None:
         if np.any(is_wrong):
@@ -92,6 +95,16 @@ def parse_dates(cells: pd.Series, hint: str, refusal: Refusal) -> pd.DatetimeInd
         "has no time zone, though other rows have one. Give every row its offset.",
     )
     return (local - pd.to_timedelta(hours.fillna(0).to_numpy() * 60, unit="min"))[codes]
+
+
+def _iso_instants(texts: pd.Series) -> pd.DatetimeIndex | None:
+    """The quick way, for valid dates in ISO 8601 of which all or none have a zone."""
+    for pattern in (_ISO, _ISO + r"(?:Z|[-+]\d\d:\d\d)"):
+        if all(some.str.fullmatch(pattern).all() for some in (texts[:1], texts)):
+            instants = pd.to_datetime(texts, format="ISO8601", errors="coerce", utc=True)
+            if not instants.isna().any():
+                return pd.DatetimeIndex(instants).tz_convert(None).as_unit("us")
+    return None
 
 
 def _order(dates: pd.DataFrame, hint: str) -> tuple[int, int, int] | None:

@@ -24,7 +24,7 @@ from mpirecon.parts.setup import Setup
 # The record is cut into so many parts, each with a digest, to say where it has changed.
 _DIGESTS = 200
 # The step is shortened to the time between readings, but not into more steps than this.
-_MOST_STEPS_FOR_READINGS = 2000
+_MOST_STEPS_FOR_READINGS = 500
 
 
 @dataclass(frozen=True)
