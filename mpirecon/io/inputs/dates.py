@@ -40,6 +40,8 @@ class FileTimes(NamedTuple):
     calendar: str = ""
     is_unit_arbitrary: bool = False  # dates, in a unit that their user did not choose
     name: str = "time"
+    is_written_out: bool = False  # as text or digits, which we have turned into these numbers
+    is_from_single: bool = False  # they were computed from float32, and so are as coarse
 
     @property
     def unit(self) -> str:
@@ -60,7 +62,7 @@ def file_times(name: str, values: np.ndarray, attributes: Mapping[Any, Any]) -> 
     calendar = text(attributes, "calendar")
     if written := counted(name, values, attributes, _calendar(calendar)):
         numbers, units, is_arbitrary = written
-        return FileTimes(numbers, units, calendar, is_arbitrary, name)
+        return FileTimes(numbers, units, calendar, is_arbitrary, name, is_written_out=True)
     # These are the marks of dates for which xarray has chosen a unit.
     is_arbitrary = values.dtype.kind == "i" and calendar == "proleptic_gregorian"
     return FileTimes(values, text(attributes, "units"), calendar, is_arbitrary, name)

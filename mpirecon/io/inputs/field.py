@@ -1,24 +1,28 @@
 """A stored variable whose axes are known, read as (time, component, x, y[, z]), all ascending."""
 
+import itertools
 import math
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
-from typing import Any
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 
 import numpy as np
 
-from mpirecon.io.inputs.stored import Dimension, FileRequest, Stored
-from mpirecon.numerics.box import AXES
+from mpirecon.io.inputs.dates import FileTimes
+from mpirecon.io.inputs.stored import Dimension, Stored
 from mpirecon.numerics.jit import Integer, Real
 
 
 @dataclass(frozen=True)
 class Field:
+    """Each tuple holds positions among the stored dimensions."""
+
     stored: Stored
-    # Where each of these is among the stored dimensions. All the others have length 1.
-    time_axis: int | None
+    time_axes: tuple[int, ...]  # two for a table of forecasts, whose rows are counted through
     component_axes: tuple[int, ...]
     space_axes: tuple[int, ...]
+    # The slice that is taken of an axis. Of one that is in none of these, it is the first.
+    selected: Mapping[int, int] = field(default_factory=dict)
+    merged_axes: tuple[int, ...] = ()  # their slices complete each other
     is_order_assumed: bool = False
 
     @property
@@ -26,89 +30,94 @@ class Field:
         return [self.stored.dimensions[axis] for axis in self.space_axes]
 
     @property
+    def shape(self) -> tuple[int, ...]:
+        return tuple(each.size for each in self.space)
+
+    @property
     def components(self) -> int:
         return math.prod(self.stored.dimensions[axis].size for axis in self.component_axes)
 
     @property
-    def time(self) -> Dimension:
-        instant = self.stored.instant or Dimension("t", 1)
-        if self.time_axis is None:
-            return instant
-        own = self.stored.dimensions[self.time_axis]
-        return instant if own.size == 1 and own.points is None else own
+    def row_count(self) -> int:
+        return math.prod(self.stored.dimensions[axis].size for axis in self.time_axes)
 
-    def read(self, array: Any, rows: Integer, window: Sequence[slice]) -> Real:
-        """`array` is the open variable. `rows` lie close together."""
+    @property
+    def times(self) -> FileTimes | None:
+        """One for each row, if the file has them."""
+        dimensions, times = self.stored.dimensions, self.stored.times
+        axes = [a for a, each in enumerate(dimensions) if each.role == "t"]
+        if times is None or times.numbers.ndim < 2:
+            axes = [*self.time_axes, *(a for a in axes if a in self.selected), *axes][:1]
+            if axes and (dimensions[axes[0]].times or dimensions[axes[0]].size > 1):
+                times = dimensions[axes[0]].times
+            else:
+                axes = []
+        index = tuple(self.selected.get(a, slice(None)) for a in axes)
+        return times and times._replace(numbers=np.ravel(times.numbers[index]))
+
+    def points(self, a: int) -> np.ndarray | None:
+        """The coordinates along the space axis `a`, in the order in which it is read."""
+        points = self.space[a].points
+        return points[::-1] if _descends(self.space[a]) else points  # type: ignore[no-any-return]
+
+    def read(self, rows: Integer, indices: Sequence[Integer]) -> Real:
+        """The points with these indices along each space axis, as (row, component, x, y[, z])."""
+        sizes = [self.stored.dimensions[axis].size for axis in self.time_axes]
+        is_break = (np.abs(np.diff(rows)) > 1) | (np.diff(rows // (sizes or [1])[-1]) != 0)
+        parts = [self._read(run, indices) for run in np.split(rows, np.flatnonzero(is_break) + 1)]
+        return parts[0] if len(parts) == 1 else np.concatenate(parts)
+
+    def _read(self, rows: Integer, indices: Sequence[Integer]) -> Real:
+        """For rows that are next to each other."""
+        if not all(map(len, indices)):
+            return np.empty((len(rows), self.components, *map(len, indices)))
         dimensions = self.stored.dimensions
-        index, flipped = [slice(None)] * len(dimensions), []
-        for axis, part in zip(self.space_axes, window, strict=True):
-            index[axis], size = part, dimensions[axis].size
-            if descends(dimensions[axis]):
-                index[axis] = slice(size - part.stop, size - part.start)
-                flipped.append(axis)
-        timed = [] if self.time_axis is None else [self.time_axis]
-        for axis in timed:
-            index[axis] = slice(rows.min(), rows.max() + 1)
-        values = np.flip(self.stored.packing.unpack(np.asarray(array[tuple(index)])), (*flipped,))
-        order = [*timed, *self.component_axes, *self.space_axes]
-        values = np.moveaxis(values, order, range(len(order)))
-        shape = (
-            int(np.ptp(rows)) + 1,
-            self.components,
-            *(part.stop - part.start for part in window),
-        )
-        return np.asarray(values.reshape(shape)[rows - rows.min()])
+        places = [self.selected.get(a, 0) for a in range(len(dimensions))]
+        index = [slice(place, place + 1) for place in places]
+        for axis in (*self.component_axes, *self.merged_axes):
+            index[axis] = slice(None)
+        if self.time_axes:
+            sizes = [dimensions[axis].size for axis in self.time_axes]
+            for axis, own in zip(self.time_axes, np.unravel_index(rows, sizes), strict=True):
+                index[axis] = slice(int(own.min()), int(own.max()) + 1)
+
+        stored = [
+            each.size - 1 - own if _descends(each) else own
+            for each, own in zip(self.space, indices, strict=True)
+        ]
+        slices, positions = zip(*map(_slices, stored), strict=True)
+        blocks = np.empty([len(each) for each in slices], object)
+        for numbers in itertools.product(*map(range, blocks.shape)):
+            for axis, own, number in zip(self.space_axes, slices, numbers, strict=True):
+                index[axis] = own[number]
+            blocks[numbers] = self._in_order(self.stored.reader.read(tuple(index)))
+        values = blocks.flat[0] if blocks.size == 1 else np.block(blocks.tolist())
+        for a, own in enumerate([rows - rows.min(), None, *positions]):
+            if own is not None and not np.array_equal(own, np.arange(values.shape[a])):
+                values = values.take(own, axis=a)
+        return np.asarray(values)
+
+    def _in_order(self, block: Real) -> Real:
+        for axis in self.merged_axes:
+            first = np.isfinite(block).argmax(axis=axis, keepdims=True)
+            block = np.take_along_axis(block, first, axis)
+        order = [*self.time_axes, *self.component_axes, *self.space_axes]
+        space = [block.shape[axis] for axis in self.space_axes]
+        return np.moveaxis(block, order, range(len(order))).reshape(-1, self.components, *space)
 
 
-def descends(dimension: Dimension) -> bool:
+def _descends(dimension: Dimension) -> bool:
     return dimension.points is not None and bool(dimension.points[0] > dimension.points[-1])
 
 
-def arrange(stored: Stored, request: FileRequest) -> Field:
-    long = [axis for axis, each in enumerate(stored.dimensions) if each.size != 1]
-    roles = [each.role for each in stored.dimensions]
-    is_unnamed = not any(stored.dimensions[axis].name for axis in long)
-    is_assumed = request.is_one_field and is_unnamed and len(long) == request.ndim
-    if given := request.axes or (list(AXES[: request.ndim]) if is_assumed else None):
-        spatial = [axis for axis in long if roles[axis] not in ("t", "component")]
-        choices = (range(len(roles)), long, spatial)
-        named = next((axes for axes in choices if len(axes) == len(given)), None)
-        if named is None:
-            raise request.refusal(
-                stored.path,
-                f"has the axes {_listing(stored)}, but {request.key}.axes names {len(given)}. "
-                "Name each that is longer than 1.",
-            )
-        roles = [dict(zip(named, given, strict=True)).get(a, r) for a, r in enumerate(roles)]
-    stored = replace(stored, dimensions=tuple(map(_with_role, stored.dimensions, roles)))
-
-    distinct = [roles[axis] for axis in long if roles[axis] != "component"]
-    if "" in distinct or len(set(distinct)) < len(distinct):
-        example = ["t"] * (len(long) > request.ndim) + list(AXES[: request.ndim])[::-1]
-        raise request.refusal(
-            stored.path,
-            f"does not say which of its axes {_listing(stored)} is which. Name them in "
-            f"{request.key}.axes, in the file's order, as in axes = {example}.",
-        )
-    space = sorted((axis for axis in long if roles[axis] in AXES), key=roles.__getitem__)
-    if len(space) != request.ndim:
-        raise request.refusal(
-            stored.path,
-            f"has {len(space)} space axes, in {_listing(stored)}, but model.grid has "
-            f"{request.ndim} sizes. Give one size for each.",
-        )
-    timed = [axis for axis in (*long, *range(len(roles))) if roles[axis] == "t"]
-    components = tuple(axis for axis in long if roles[axis] == "component")
-    return Field(
-        stored, next(iter(timed), None), components, tuple(space), is_assumed > bool(request.axes)
-    )
-
-
-def _with_role(dimension: Dimension, role: str) -> Dimension:
-    fitting = (each for each in dimension.candidates if each.role == role)
-    return next(fitting, replace(dimension, role=role, candidates=()))
-
-
-def _listing(stored: Stored) -> str:
-    words = (f"{each.name}: {each.size}".removeprefix(": ") for each in stored.dimensions)
-    return f"({', '.join(words)})"
+def _slices(indices: Integer) -> tuple[list[slice], Integer]:
+    """A few slices that hold these indices, and where each index is among what they give."""
+    unique = np.unique(indices)
+    gaps = np.diff(unique)
+    if len(gaps) and (gaps == gaps[0]).all():
+        slices = [slice(int(unique[0]), int(unique[-1]) + 1, int(gaps[0]))]
+    else:  # a range that crosses the seam of the longitudes is two
+        runs = np.split(unique, np.flatnonzero(gaps > max(1, np.ptp(unique) / 4)) + 1)
+        slices = [slice(int(run[0]), int(run[-1]) + 1, 1) for run in runs]
+    held = np.concatenate([np.arange(each.start, each.stop, each.step) for each in slices])
+    return slices, np.searchsorted(held, indices)

@@ -93,7 +93,7 @@ def _dimensions(dataset: h5py.Dataset, shape: tuple[int, ...]) -> list[str]:
 
 def attributes_of(item: Any) -> dict[str, Any]:
     """The attributes that hold text or numbers, in the types that NetCDF libraries give."""
-    found = {}
+    found: dict[str, Any] = {}
     for key in item.attrs:
         try:
             value = None if key.startswith(_BOOKKEEPING) else np.asarray(item.attrs[key])
