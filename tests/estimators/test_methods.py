@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 from helpers import error, problem_of, read, run, summary, to_physical, to_spectral, warnings
 
-from mpirecon.observing.source import Observation
+from mpirecon.observing.observation import Observation
 
 PATTERNS_OF_FLOW = {
     "kind": "patterns",
@@ -31,7 +31,7 @@ TWINS = {
 
 @pytest.mark.parametrize("name", TWINS)
 def test_nudging_reaches_round_off(name):
-    run(TWINS[name], "time.end=30")
+    run(TWINS[name], "time={end=30, step=0.1}")
     assert summary()["force_error"] < 1e-12
     assert summary()["state_error"] < 1e-12
     assert warnings() == []
@@ -51,7 +51,8 @@ def test_merged_nudging_reaches_round_off():
     ],
 )
 def test_the_sieve_follows_a_varying_force_and_gains_with_every_stage(case, setting):
-    result = run(case(method=cases.sieve(14, 3.0)), setting, "time.end=42")
+    case = case(method=cases.sieve(14, 3.0), output={"history_every": 1})
+    result = run(case, setting, "time={end=42, step=0.1}")
     by_stage = result["stage_force_error"]
     assert len(by_stage) == 14
     assert by_stage[-1] == result["force_error"][-1] < 1e-12
@@ -85,12 +86,13 @@ def test_nudging_for_navier_stokes_is_the_papers_equation(merged):
     """Against the velocity form, in plain NumPy."""
     case = cases.navier_stokes(tail={}, method={"rates": [2.0, 3.0], "merged": merged})
     with problem_of(case) as problem:
-        equation, modes, shape = problem.equation, problem.modes, problem.equation.grid.shape
+        equation, modes, shape = problem.equation, problem.basis, problem.equation.grid.shape
         noise = np.random.default_rng(0).standard_normal((3, 2, *shape))
         fields = [to_spectral(equation, *velocity) for velocity in noise]
         psi, y, l = fields[0], modes.gather(fields[1]), modes.gather(fields[2])
         out = [equation.grid.spectral(), modes.zeros()]
-        problem.method.rates(0.0, Observation(y, None), [psi, l], out)
+        problem.estimator.observe = lambda t: Observation(y, None)
+        problem.estimator.rates(0.0, [psi, l], out)
         v, u, force, ours = (
             np.fft.fft2(to_physical(equation, field, equation.state_outputs["velocity"]))
             for field in (*fields, out[0] + equation.linear * psi)
@@ -117,7 +119,7 @@ def test_the_estimator_is_blind(case, method):
     """From the stored observed modes alone, it does what it does beside the truth."""
     case = case(method=method, time={"end": 0.5, "step": 0.005}, output={"snapshot_every": 0.025})
     twin = run(case, out="twin")
-    run(case, command="simulate", out="truth")
+    run(case, "output={}", command="simulate", out="truth")
     del case["truth"]
     blind = run(case, "observations.file=truth/observations.h5", out="blind")
 
