@@ -7,9 +7,13 @@ from typing import NamedTuple
 import numpy as np
 
 from mpirecon.errors import BadInput
-from mpirecon.io.inputs.extent import Axis
 from mpirecon.io.inputs.field import Field
-from mpirecon.io.inputs.series import Series, Track
+from mpirecon.io.inputs.placement.axes import Axis, PlacedAxis
+from mpirecon.io.inputs.placement.placement import Placement
+from mpirecon.io.inputs.placement.stencils import Stencil
+from mpirecon.io.inputs.readers import ArrayReader
+from mpirecon.io.inputs.series import Series
+from mpirecon.io.inputs.track import Track
 from mpirecon.io.inputs.stored import Dimension, FileRequest, Stored
 from mpirecon.numerics.jit import Real
 
@@ -17,12 +21,15 @@ _NAME = "observations.values"
 
 
 class Snapshots(NamedTuple):
+    """The checksum tells a resumed run whether they are the same."""
+
     times: Real
     values: Real  # (time, [component,] x, y[, z])
     checksum: int
 
 
 def series_of(snapshots: Snapshots, request: FileRequest) -> Series:
+    """They span the box of the request."""
     (times, values, checksum), ndim = snapshots, request.ndim
     if values.ndim - ndim not in (1, 2) or values.dtype.kind not in "iuf" or not values.size:
         raise BadInput(
@@ -35,10 +42,12 @@ def series_of(snapshots: Snapshots, request: FileRequest) -> Series:
             f"observations.times needs {len(values)} increasing numbers, one a snapshot."
         )
     dimensions = tuple(Dimension("", size) for size in values.shape)
-    stored = Stored(Path(_NAME), "values", "values", dimensions, values=values)
+    stored = Stored(Path(_NAME), "values", ArrayReader(values), dimensions)
     numbers = tuple(range(values.ndim))
-    field = Field(stored, 0, numbers[1:-ndim], numbers[-ndim:])
+    field = Field(stored, (0,), numbers[1:-ndim], numbers[-ndim:])
     sides, origin = request.sides or (2 * math.pi,) * ndim, request.origin or (0.0,) * ndim
-    track = Track([field], np.zeros(len(times), int), np.arange(len(times)))
-    axes = tuple(map(Axis, values.shape[-ndim:], sides, origin))
-    return Series(times.astype(np.float64), [track], axes, checksum=checksum)
+    times, rows = times.astype(np.float64), np.arange(len(times))
+    track = Track([field], times, np.zeros_like(rows), rows, np.ones(1))
+    axes = map(Axis, values.shape[-ndim:], sides, origin)
+    placed = [PlacedAxis(axis, Stencil.of_points(np.arange(axis.size))) for axis in axes]
+    return Series(times, [track], Placement([placed]), checksum=checksum)

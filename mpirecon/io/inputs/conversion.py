@@ -10,7 +10,8 @@ from mpirecon.io.inputs.field import Field
 from mpirecon.io.inputs.stored import FileRequest, Remarks
 from mpirecon.numerics.jit import Real
 
-EARTH_RADIUS = 6.371e6
+# The commonest spellings, which need no library of units.
+_METRES = {"m": 1.0, "meter": 1.0, "meters": 1.0, "metre": 1.0, "metres": 1.0, "km": 1e3}
 # Spellings in which "ms" is no millisecond.
 _SPEEDS = {"ms-1": "m/s", "ms^-1": "m/s", "ms**-1": "m/s", "cms-1": "cm/s"}
 
@@ -21,6 +22,8 @@ def ratio(given: str, wanted: str) -> float | None:
         return None
     if given == wanted:
         return 1.0
+    if given in _METRES and wanted in _METRES:
+        return _METRES[given] / _METRES[wanted]
     given, wanted = (_SPEEDS.get(each, each) for each in (given, wanted))
     for spelling in (given, given.lower()):
         if units.is_convertible(spelling, wanted) and not _has_offset(spelling, wanted):

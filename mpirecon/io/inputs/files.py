@@ -1,82 +1,104 @@
-"""Finding the variables that a case asks for, in files of any format."""
+"""From the keys of a case to a series of snapshots in the periodic box."""
 
-from collections import defaultdict
-from dataclasses import replace
-from pathlib import Path
+from collections.abc import Sequence
 
-from mpirecon.errors import BadInput
-from mpirecon.io.inputs import dedalus, fluidsim, native, plain
-from mpirecon.io.inputs.containers import opened
+import numpy as np
+
+from mpirecon.io.inputs import account, speeds
 from mpirecon.io.inputs.dates import TimeUnits
-from mpirecon.io.inputs.field import Field, arrange
-from mpirecon.io.inputs.joining import join
-from mpirecon.io.inputs.paths import expand
+from mpirecon.io.inputs.missing import with_land
+from mpirecon.io.inputs.placement.coordinates import Coordinates
+from mpirecon.io.inputs.placement.ends import BROKEN, Ends
+from mpirecon.io.inputs.placement.frame import Frame
+from mpirecon.io.inputs.placement.in_box import cover_box
+from mpirecon.io.inputs.placement.observed_box import define_box
+from mpirecon.io.inputs.placement.placement import Placement
 from mpirecon.io.inputs.series import Series
-from mpirecon.io.inputs.stored import FileRequest
-
-# The first whose `names` knows a file reads it.
-READERS = (native, dedalus, fluidsim, plain)
+from mpirecon.io.inputs.stored import FileRequest, Remarks
+from mpirecon.io.inputs.timing.timeline import join
+from mpirecon.io.inputs.track import Track
+from mpirecon.io.inputs.variables import find_fields
+from mpirecon.numerics.box import AXES, Box
+from mpirecon.numerics.jit import Integer, Real
 
 
 def open_series(request: FileRequest, time_units: TimeUnits) -> Series:
-    """It reads coordinates and a few rows of values. It does not communicate."""
-    found: dict[str, list[Field]] = defaultdict(list)
-    paths = [path for entry in request.entries for path in expand(f"{request.key}.file", entry)]
-    for path in dict.fromkeys(paths):
-        for field in _fields(path, request):
-            found[field.stored.name].append(field)
-    if request.variables and not any(each[0].stored.radius for each in found.values()):
-        if missing := [name for name in request.variables if name not in found]:
-            raise _absent(missing[0], paths[0], request)
-        return join([found[name] for name in request.variables], request, time_units)
-    if len(found) > 1 and request.defines_box:
-        raise _unchosen(list(found), Path(request.entries[0]), request)
-    return join(list(found.values()), request, time_units)
+    """It reads coordinates and a little of each snapshot. It does not communicate."""
+    remarks = Remarks(request.key)
+    tracks, time_units = join(find_fields(request), request, time_units, remarks)
+    first = tracks[0].first
+    if request.defines_box:
+        placement, coordinates, frame = define_box(tracks, request, remarks)
+        frame = frame._replace(time_units=time_units)
+    else:
+        placement, coordinates = cover_box(tracks, request, remarks)
+        frame = _with_lengths(request.frame or Frame(), coordinates, request.ndim)
+    if request.is_velocity:
+        tracks = [_with_land(t, placement, n, remarks) for n, t in enumerate(tracks)]
+    if not request.is_one_field:
+        _doubt_periods(tracks, placement, request, remarks)
+    if first.is_order_assumed:
+        order = ", ".join(AXES[: request.ndim])
+        remarks.note(f"{first.stored.path} names no axes, and is read as ({order}).")
 
-
-def _fields(path: Path, request: FileRequest) -> list[Field]:
-    """The components of a vector may each have files of their own."""
-    with opened(path) as file:
-        reader = next(each for each in READERS if each.names(file) is not None)
-        present = reader.names(file)
-        if native.has_one_field(file) or not request.variables:
-            if len(present) != 1:
-                raise _unchosen(present, path, request)
-            return [arrange(reader.describe(file, path, present[0]), request)]
-        stored = []
-        for name in request.variables:
-            matches = [each for each in present if name.strip("/") in (each, each.split("/")[-1])]
-            if len(matches) > 1 and name not in matches:
-                raise _unchosen(matches, path, request)
-            if matches:
-                own = reader.describe(file, path, name if name in matches else matches[0])
-                stored.append(replace(own, name=name))
-    if not stored:
-        raise _absent(request.variables[0], path, request)
-    return [arrange(each, request) for each in stored]
-
-
-def _unchosen(present: list[str], path: Path, request: FileRequest) -> BadInput:
-    if not present:
-        return request.refusal(path, "holds no array of two or more axes. Name another file.")
-    return BadInput(
-        f"Set {_key(request)} to say what to read. {path} has {len(present)} fields: "
-        f"{_listing(present)}."
+    factors = None
+    if sum(track.first.components for track in tracks) == request.ndim:
+        _, sides, origin, _ = zip(*placement.axes, strict=True)
+        units = frame.time_units if request.is_one_field else time_units
+        converted = speeds.to_model(tracks, request, frame, Box(sides, origin), units, remarks)
+        tracks, factors = converted or (tracks, None)
+    return Series(
+        tracks[0].times,
+        tracks,
+        placement,
+        time_units,
+        remarks.notes,
+        remarks.warnings,
+        frame=frame,
+        factors=factors,
+        account=account.of(request, tracks, time_units, account.of_place(coordinates, placement)),
     )
 
 
-def _absent(name: str, path: Path, request: FileRequest) -> BadInput:
-    with opened(path) as file:
-        present = next(names for each in READERS if (names := each.names(file)) is not None)
-    return BadInput(
-        f"There is no variable {name!r} in {path}. Set {_key(request)} to one of those present: "
-        f"{_listing(present)}."
-    )
+def _with_lengths(frame: Frame, coordinates: Coordinates, ndim: int) -> Frame:
+    """A box with no unit of its own is in that of the lengths which have placed a file in it."""
+    units = [line.units if line and not line.is_in_degrees else "" for line in coordinates.lines]
+    if coordinates.mesh and not coordinates.is_geographic:
+        units[:2] = [coordinates.mesh.units] * 2
+    return frame._replace(units=tuple(frame.units[a] or units[a] for a in range(ndim)))
 
 
-def _key(request: FileRequest) -> str:
-    return f"{request.key}.variable" + "s" * (request.key == "velocity")
+def _with_land(track: Track, placement: Placement, number: int, remarks: Remarks) -> Track:
+    if track.first.stored.is_from_solver:
+        return track
+    track, least, most = with_land(track, placement.stored_indices(number))
+    if most and not number:
+        share = " to ".join(dict.fromkeys(f"{each:.1%}" for each in (least, most)))
+        remarks.warn(
+            f"{share} of {track.first.stored.name!r} in {track.first.stored.path} is missing. That "
+            "is taken as land, with no current there. The box has no walls, so the tracer still "
+            "diffuses across it."
+        )
+    return track
 
 
-def _listing(names: list[str]) -> str:
-    return ", ".join(map(repr, names[:20])) + ", ..." * (len(names) > 20)
+def _doubt_periods(
+    tracks: list[Track], placement: Placement, request: FileRequest, remarks: Remarks
+) -> None:
+    """Warn of each axis along which the values jump where the box closes."""
+
+    def read(number: int, indices: Sequence[Integer]) -> Real:
+        return placement.read(tracks, [number], indices, with_gaps=True)
+
+    field = tracks[0].first
+    ends = Ends(read, len(tracks[0].times), [axis.size for axis in placement.axes])
+    for a, placed in enumerate(placement.placed[0]):
+        if field.space[a].side or placed.axis.is_spectral or AXES[a] in request.tapered:
+            continue
+        # Where the last point stands for the first, a smaller jump shows that it does not.
+        if ends.jump(a, np.arange(placed.axis.size)) > BROKEN * (0.5 if placed.has_repeat else 1):
+            fix = "The box is periodic, so expect large errors"
+            fix = fix if request.defines_box else f'Add "{AXES[a]}" to velocity.taper'
+            remarks.warn(
+                f"{field.stored.path} is not periodic along {AXES[a]}: its ends differ. {fix}."
+            )

@@ -6,7 +6,7 @@ from collections.abc import Callable, Sequence
 import numpy as np
 from mpi4py import MPI
 
-from mpirecon.io.inputs.extent import Axis
+from mpirecon.io.inputs.placement.axes import Axis
 from mpirecon.io.inputs.series import Series
 from mpirecon.numerics.box import cutoff
 from mpirecon.numerics.grid import Grid
@@ -31,6 +31,9 @@ class Analysis:
         height = max(1, PIECE_POINTS * length // points)
         self._pieces = [slice(a, min(a + height, length)) for a in range(0, length, height)]
         self.batch = max(1, PIECE_POINTS // points)  # snapshots that are best read together
+        # Staggered components start elsewhere than the box.
+        k = [series.box.wavenumber(a, index) for a, index in enumerate(indices)]
+        self._phases = np.exp(-1j * (series.origins - series.box.origin) @ k)
 
     def __call__(self, comm: MPI.Intracomm, numbers: Sequence[int]) -> Complex:
         """As (time, component, mode). All ranks of `comm` must call it."""
@@ -45,7 +48,7 @@ class Analysis:
                     values = _modes(values, 2 + a, series.axes[a], self._wanted[a], window[a].start)
                 total += values[:, :, *self._positions]
         comm.Allreduce(MPI.IN_PLACE, total)
-        return total
+        return np.asarray(total * self._phases)
 
 
 def spectra(
@@ -71,8 +74,9 @@ def spectra(
         highest = cutoff(grid.shape[a])
         modes, whole = _kept(modes, a, series.axes[a], np.r_[: highest + 1, -highest:0]), a
     modes = np.moveaxis(modes, -1, 1).reshape(-1, *grid.spectral_shape)
-    places = zip(grid.k, series.axes, grid.box.origin, strict=True)
-    return np.asarray(modes * np.exp(-1j * sum(k * (a.origin - origin) for k, a, origin in places)))
+    for component, shifts in zip(modes, series.origins - grid.box.origin, strict=True):
+        component *= np.exp(-1j * sum(k * shift for k, shift in zip(grid.k, shifts, strict=True)))
+    return modes
 
 
 def _share(size: int, comm: MPI.Intracomm) -> slice:

@@ -1,54 +1,47 @@
-"""Snapshots of one field, described in the same way whichever program wrote them."""
+"""Snapshots of one field on a uniform periodic grid, whichever program wrote them."""
 
 import zlib
 from collections.abc import Sequence
-from contextlib import nullcontext
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import NamedTuple
 
 import numpy as np
 
-from mpirecon.errors import BadInput
-from mpirecon.io.inputs.containers import opened
 from mpirecon.io.inputs.dates import TimeUnits
-from mpirecon.io.inputs.extent import Axis
 from mpirecon.io.inputs.field import Field
+from mpirecon.io.inputs.placement.axes import Axis
+from mpirecon.io.inputs.placement.frame import Frame
+from mpirecon.io.inputs.placement.placement import Placement
+from mpirecon.io.inputs.track import Track
 from mpirecon.numerics.box import Box
-from mpirecon.numerics.jit import Integer, Real
+from mpirecon.numerics.jit import Real
 from mpirecon.numerics.low_modes import largest_radius
-
-
-class Track(NamedTuple):
-    """Where each snapshot of one variable is."""
-
-    fields: list[Field]
-    files: Integer  # an index of `fields`
-    rows: Integer
-
-    def only(self, numbers: slice) -> "Track":
-        return Track(self.fields, self.files[numbers], self.rows[numbers])
-
-    def read(self, numbers: Sequence[int], window: Sequence[slice]) -> Real:
-        files, rows, parts = self.files[numbers], self.rows[numbers], []
-        for run in np.split(np.arange(len(files)), np.flatnonzero(np.diff(files)) + 1):
-            own = self.fields[files[run[0]]]
-            stored = own.stored
-            held = nullcontext({stored.location: stored.values})
-            with opened(stored.path) if stored.values is None else held as file:
-                parts.append(own.read(file[stored.location], rows[run], window))
-        return np.concatenate(parts)
 
 
 @dataclass(frozen=True)
 class Series:
+    """It holds no values of a file, so it can be sent to every rank."""
+
     times: Real
     tracks: list[Track]  # one for each variable
-    axes: tuple[Axis, ...]
+    placement: Placement
     time_units: TimeUnits = field(default_factory=TimeUnits)
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
     checksum: int | None = None  # of an array that a script holds
+    frame: Frame = field(default_factory=Frame)  # what the box's coordinates mean
+    factors: Real | None = None  # for each component, to the model's units
+    account: str = ""  # how the files were understood, for `check`
+
+    @property
+    def axes(self) -> tuple[Axis, ...]:
+        return self.placement.axes
+
+    @property
+    def origins(self) -> Real:
+        """The first point of each component, as (component, axis). Staggered ones differ."""
+        origins = [[each.axis.origin for each in own] for own in self.placement.placed]
+        return np.repeat(origins, [track.first.components for track in self.tracks], axis=0)
 
     @property
     def first(self) -> Field:
@@ -78,8 +71,9 @@ class Series:
 
     @property
     def paths(self) -> set[Path]:
-        stored = (each.stored for track in self.tracks for each in track.fields)
-        return {each.path for each in stored if each.values is None}
+        if self.checksum is not None:
+            return set()
+        return {each.stored.path for track in self.tracks for each in track.fields}
 
     @property
     def stamp(self) -> int:
@@ -91,22 +85,15 @@ class Series:
         return zlib.crc32(ascii(marks).encode())
 
     def only(self, numbers: slice) -> "Series":
+        """Some of the snapshots."""
         return replace(
             self, times=self.times[numbers], tracks=[t.only(numbers) for t in self.tracks]
         )
 
     def read(self, numbers: Sequence[int], window: Sequence[slice]) -> Real:
         """Part of some snapshots in a row, as (time, component, x, y[, z])."""
-        parts = [track.read(numbers, window) for track in self.tracks]
-        for track, part in zip(self.tracks, parts, strict=True):
-            is_whole = np.isfinite(part).all(axis=tuple(range(1, part.ndim)))
-            if not is_whole.all():
-                number = numbers[int(is_whole.argmin())]
-                stored = track.fields[track.files[number]].stored
-                when = f" at t = {self.times[number]:g}" * (len(self.times) > 1)
-                others = ", drop that snapshot, or keep clear of it with time.start or time.end"
-                raise BadInput(
-                    f"{stored.name!r}{when} in {stored.path} holds NaN, infinity or a fill value. "
-                    f"Fill in the missing values{others * bool(when)}."
-                )
-        return np.concatenate(parts, axis=1)
+        indices = [np.arange(part.start, part.stop) for part in window]
+        values = self.placement.read(self.tracks, numbers, indices)
+        if self.factors is not None:
+            values *= self.factors.reshape(-1, *[1] * len(indices))
+        return values

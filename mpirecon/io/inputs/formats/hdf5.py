@@ -52,7 +52,7 @@ class _Variables(Mapping[str, "xarray.Variable"]):
     def __getitem__(self, name: str) -> xarray.Variable:
         from mpirecon.io.inputs.formats.lazy import lazy_variable
 
-        dataset = self._file[name]
+        dataset = self._file[name or "/"]
         if not _is_variable(dataset):
             raise KeyError(name)
         array = array_of(dataset)
