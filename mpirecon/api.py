@@ -180,7 +180,7 @@ def _read(comm: MPI.Intracomm, case: CaseLike) -> tuple[Case, Attachments]:
         raise BadInput(f"A case is a dict, a path or an example's name, not {type(case).__name__}.")
     with agreed(comm):
         table, attachments = detach(case)
-        checked = load.validate(table)
+        checked = load.validate(table, attachments=attachments)
     text = json.dumps(table, sort_keys=True)
     if comm.allreduce(text != comm.bcast(text)):
         raise BadInput("The ranks were given different cases. Give all the same keys and arrays.")

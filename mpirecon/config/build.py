@@ -128,7 +128,9 @@ def build(comm: MPI.Intracomm, plan: Plan, refinement: float = 1.0) -> Iterator[
 
 def _assemble(plan: Plan, setup: Setup, refinement: float) -> Problem:
     case, start = plan.case, plan.data.start
-    velocity = case.velocity.build(setup, plan.velocity, start) if case.velocity else None
+    velocity = plan.data.velocity(setup) if plan.data.velocity else None
+    if case.velocity and not velocity:
+        velocity = case.velocity.build(setup, plan.velocity, start)
     equation = case.model.build(setup.transform, velocity)
     for key in plan.formulas.of_space:
         if not key.startswith(("velocity.formula", "guess")):  # a guess need not be accurate

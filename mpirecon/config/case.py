@@ -78,7 +78,7 @@ class Case(Section):
 
     @property
     def ndim(self) -> int:
-        return len(self.model.grid)
+        return self.model.ndim
 
     @property
     def truth_spin_up(self) -> float:

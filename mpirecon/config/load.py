@@ -13,6 +13,8 @@ from pydantic import ValidationError
 from mpirecon.config.case import Case
 from mpirecon.config.messages import explain
 from mpirecon.errors import BadInput
+from mpirecon.models.registry import EQUATIONS
+from mpirecon.parts.attachments import Attachments
 from mpirecon.parts.section import Folders
 
 LARGEST_FILE = 2**20
@@ -22,14 +24,13 @@ def load_case(path: Path, settings: Sequence[str] = ()) -> Case:
     """The case in this file after the KEY=VALUE settings, with its paths made absolute."""
     table = read_toml(path)
     keys = [_apply(setting, table) for setting in settings]
-    case = validate(table)
 
     def folders(key: str) -> list[Path]:
         # A path typed on the command line may well be meant from the current folder.
         is_typed = any(re.match(rf"{re.escape(typed)}\b", key) for typed in keys)
         return [path.parent, Path.cwd()] if is_typed else [path.parent]
 
-    return located(case, folders)
+    return located(validate(table, folders), folders)
 
 
 def located(case: Case, folders: Folders) -> Case:
@@ -37,8 +38,14 @@ def located(case: Case, folders: Folders) -> Case:
     return case.rebuilt(lambda key, section: section.located(key, folders))
 
 
-def validate(table: dict[str, Any]) -> Case:
+def validate(
+    table: dict[str, Any],
+    folders: Folders = lambda key: [Path.cwd()],
+    attachments: Attachments | None = None,
+) -> Case:
     """The case that a table describes, or a refusal of its first mistake."""
+    if model := EQUATIONS.part_for(table.get("model")):
+        table = model.prepared(table, folders, attachments or {})
     try:
         case = Case.model_validate(table)
     except ValidationError as invalid:

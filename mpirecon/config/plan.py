@@ -16,6 +16,7 @@ from mpirecon.observing.source import OpenedData
 from mpirecon.parallel import agreed
 from mpirecon.parts.attachments import Attachments
 from mpirecon.parts.formulas import Formulas
+from mpirecon.parts.registry import OPEN_REGION
 from mpirecon.parts.section import Section
 
 
@@ -54,7 +55,9 @@ def make_plan(comm: MPI.Intracomm, request: BuildRequest) -> Plan:
     formulas = Formulas(case, request.attachments)
     data = case.observations.open(comm, case, request.attachments)
     case, start, flow = data.case, data.start, case.velocity and case.velocity.flow
-    velocity = case.velocity.open(comm, data.box, start, data.time_units) if case.velocity else None
+    velocity = None
+    if case.velocity and not data.velocity:
+        velocity = case.velocity.open(comm, data.box, start, data.time_units)
 
     varying = [each.key for each in formulas.of_time if not each.is_steady]
     varying += ["velocity.flow"] * bool(flow)
@@ -73,12 +76,13 @@ def make_plan(comm: MPI.Intracomm, request: BuildRequest) -> Plan:
     if velocity:
         check_coverage(velocity, *span)
     with agreed(comm):
-        _try_formulas(formulas, ScatteredPoints(data.box, *span))
+        _try_formulas(formulas, ScatteredPoints(data.box, *span), is_periodic=not data.velocity)
     notes = [f"Not used by this run: {', '.join(unused)}."] * bool(unused)
     unit, epoch, _ = (
         velocity.time_units if velocity and not data.time_units.epoch else data.time_units
     )
-    notes += [f"Model time is in {unit} since {epoch}. time.unit changes the unit."] * bool(epoch)
+    choice = " time.unit changes the unit." * (OPEN_REGION not in case.offers)
+    notes += [f"Model time is in {unit} since {epoch}.{choice}"] * bool(epoch)
     return Plan(request, case, formulas, data, velocity, spin_up, span, chosen, notes)
 
 
@@ -132,9 +136,9 @@ def _with_earlier_choices(
     return case.rebuilt(keep), left_open if earlier is None else set(earlier)
 
 
-def _try_formulas(formulas: Formulas, points: ScatteredPoints) -> None:
+def _try_formulas(formulas: Formulas, points: ScatteredPoints, is_periodic: bool) -> None:
     for formula in formulas.of_time:
         points.values(formula)
     velocity = formulas.written("velocity.formula")
-    if velocity and velocity == formulas["velocity.formula"]:
+    if is_periodic and velocity and velocity == formulas["velocity.formula"]:
         points.check_velocity(velocity)

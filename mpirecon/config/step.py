@@ -17,8 +17,8 @@ from mpirecon.observing.source import Source
 from mpirecon.parts.setup import Setup
 
 MOST_STEPS = 10**9
-# The most of step × rate that a chosen step allows, for advection and for formulas.
-_ADVECTION, _FORMULAS = STABILITY_LIMIT / 2, 0.25
+# The most of step × rate that a chosen step allows for formulas.
+_FORMULAS = 0.25
 _FEWEST_STEPS = 100
 _SAMPLES = 12
 _ROUND_NUMBERS = (0.8, 1, 1.25, 2, 2.5, 4, 5, 8)
@@ -31,6 +31,7 @@ class ProblemRates(NamedTuple):
     speeding_up: float  # a margin for the speed that a force adds between two checks of it
     formulas: float
     snapshots: float
+    step_share: float  # of the stability limit for advection, that a chosen step takes
 
 
 def measure_rates(
@@ -53,6 +54,7 @@ def measure_rates(
         math.sqrt(CHECK_EVERY * STABILITY_LIMIT * acceleration * refinement),
         ScatteredPoints(setup.grid.box, *setup.span).frequency(setup.formulas.of_time),
         1 / min(source.interval, velocity.interval if velocity else math.inf),
+        equation.step_share,
     )
 
 
@@ -63,7 +65,8 @@ def choose_clock(
     (first, end), start, step = plan.span, plan.data.start, plan.case.time.step
     is_given = step is not None and "time.step" not in plan.chosen
     if step is None:
-        own = [(rates.advection + rates.speeding_up) / _ADVECTION, rates.formulas / _FORMULAS]
+        allowed = rates.step_share * STABILITY_LIMIT
+        own = [(rates.advection + rates.speeding_up) / allowed, rates.formulas / _FORMULAS]
         own += [rates.snapshots, _FEWEST_STEPS / (end - start)]
         step = _round_down(1 / grid.largest(max(*own, *(limit.rate for limit in limits))))
         if step and (interval := plan.case.output.snapshot_every):

@@ -90,9 +90,8 @@ PatternList = Annotated[list[Pattern], Field(min_length=1, max_length=MOST_PATTE
 
 def shapes_of(key: str, patterns: Sequence[Pattern], setup: Setup, equation: Equation) -> Shapes:
     """The patterns of the section with this key, on the model's grid."""
-    shapes = [
-        each.shape(f"{key}.patterns[{i}]", setup, equation) for i, each in enumerate(patterns)
-    ]
+    shape = setup.case.model.pattern_shape
+    shapes = [shape(p, f"{key}.patterns[{i}]", setup, equation) for i, p in enumerate(patterns)]
     return Shapes(shapes, equation)
 
 

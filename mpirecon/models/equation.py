@@ -2,8 +2,8 @@
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterable, Sequence
-from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Self
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from typing import TYPE_CHECKING, Annotated, Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 
@@ -15,12 +15,29 @@ from mpirecon.numerics.jit import Complex, Real
 from mpirecon.numerics.low_modes import magnitude
 from mpirecon.numerics.stepping import Propagator
 from mpirecon.numerics.transform import ONE, Transform
+from mpirecon.parts.attachments import Attachments
 from mpirecon.parts.registry import Part
-from mpirecon.parts.section import Footprint, check_per_axis
+from mpirecon.parts.section import Folders, Footprint, check_per_axis
 from mpirecon.parts.values import PER_AXIS, Positive, Size
 
 if TYPE_CHECKING:
     from mpirecon.config.case import Case
+    from mpirecon.forces.pattern import Pattern
+    from mpirecon.forces.tails.shapes import Shape
+    from mpirecon.parts.setup import Setup
+
+
+class FileFrame(NamedTuple):
+    """How a result shows fields that fill only a part of the box.
+
+    window: the part of the grid that is written.
+    maps: by name, further coordinates as functions of x and y.
+    attributes: by dataset, its CF attributes.
+    """
+
+    window: tuple[slice, ...]
+    maps: Mapping[str, Callable[[Real, Real], Real]]
+    attributes: Mapping[str, Mapping[str, str]]
 
 
 class Equation(ABC):
@@ -29,6 +46,8 @@ class Equation(ABC):
     # Whether φ takes part in its own transport, so that A is quadratic.
     is_self_advecting = False
     velocity: Velocity | None = None  # the known flow, if one carries φ
+    # The share of the stability limit that a chosen step takes. A flow may speed up.
+    step_share = 0.5
 
     def __init__(self, transform: Transform, diffusivity: float, decay: float) -> None:
         self.transform = transform
@@ -86,6 +105,10 @@ class Equation(ABC):
         """For `check`: its dimensionless number, and the `conditions` of its theorems."""
         return {"conditions": []}
 
+    def file_frame(self) -> FileFrame | None:
+        """None if a result has the whole box, with no units."""
+        return None
+
     def note_on_observing(self, variable: str, components: int) -> str | None:
         """What is assumed when an observed variable has this many components."""
         return None
@@ -104,6 +127,17 @@ class EquationConfig(Part):
     # How many components a user's state or force may have, and what they then are.
     most_components: ClassVar[int] = 1
     observed_field: ClassVar[str] = "one scalar"
+
+    @classmethod
+    def prepared(
+        cls, case: dict[str, Any], folders: Folders, attachments: Attachments
+    ) -> dict[str, Any]:
+        """A whole case as the schema takes it, from what a user may write for this model."""
+        return case
+
+    @property
+    def ndim(self) -> int:
+        return len(self.grid)
 
     def check(self, key: str, case: "Case") -> None:
         self.check_coefficients(key, self.model_extra or ())
@@ -151,6 +185,12 @@ class EquationConfig(Part):
 
     def footprint(self, case: "Case", ranks: int) -> Footprint:
         return Footprint(self.advection_cost.spectral, case.ndim, transform_fields=case.ndim)
+
+    def pattern_shape(
+        self, pattern: "Pattern", key: str, setup: "Setup", equation: Equation
+    ) -> "Shape":
+        """What a pattern of the case means in this model's domain."""
+        return pattern.shape(key, setup, equation)
 
     @abstractmethod
     def build(self, transform: Transform, velocity: Velocity | None) -> Equation:

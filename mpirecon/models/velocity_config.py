@@ -22,6 +22,7 @@ from mpirecon.numerics.clock import SLACK
 from mpirecon.numerics.interpolation import SAMPLES
 from mpirecon.parallel import on_root
 from mpirecon.parts import values
+from mpirecon.parts.registry import OPEN_REGION
 from mpirecon.parts.section import Footprint, Section, check_per_axis
 from mpirecon.parts.setup import Notices, Setup
 
@@ -47,6 +48,7 @@ class VelocityConfig(Section):
     interval: values.Positive | None = None
     taper: Annotated[list[_Axis], BeforeValidator(values.as_list)] | None = None
     factor: Annotated[list[values.Number], *values.ONE_OR_MORE] | None = None
+    error: values.Positive | None = None
 
     formula_keys = {"formula": "xt"}
 
@@ -56,7 +58,12 @@ class VelocityConfig(Section):
             raise BadInput(
                 "[velocity] needs either a formula, a file or [velocity.flow], and only one."
             )
-        given = {name for name, value in self if value is not None} - {"formula", "flow"}
+        given = {name for name, value in self if value is not None} - {"formula", "flow", "error"}
+        if self.error and OPEN_REGION not in case.offers:
+            raise BadInput(
+                "velocity.error is for a model.region. In a periodic box, remove it, and name "
+                '"velocity_factor" in method.estimate.'
+            )
         if given and not self.file:
             raise BadInput(f"velocity.{min(given)} is for a velocity.file only. Remove it.")
         if "z" in (self.taper or []) and case.ndim == 2:

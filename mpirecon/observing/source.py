@@ -14,6 +14,7 @@ from mpirecon.io.outputs.checkpoint import Arrays
 from mpirecon.io.outputs.position import Header
 from mpirecon.models.equation import Equation
 from mpirecon.models.forced import ForcedSolution
+from mpirecon.models.velocity import Velocity
 from mpirecon.numerics.box import Box
 from mpirecon.numerics.clock import Clock
 from mpirecon.numerics.jit import Complex
@@ -88,6 +89,8 @@ class OpenedData:
     start: float
     source: SourceBuilder
     time_units: TimeUnits = field(default_factory=TimeUnits)
+    # If the domain has opened the velocity, because the box and the start depend on it.
+    velocity: Callable[[Setup], Velocity] | None = None
 
     @classmethod
     def of_twin(cls, case: "Case", source: SourceBuilder) -> "OpenedData":

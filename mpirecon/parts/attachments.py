@@ -58,6 +58,8 @@ def detach(table: Mapping[str, Any]) -> tuple[dict[str, Any], Attachments]:
             if name == "observations" and str(value.get("kind", "modes")).lower() != "modes":
                 value |= {"file": value.pop("values")} if "values" in value else {}
                 value |= {key: labelled(value[key]) for key in ("file", "sites") if key in value}
+            elif name in ("tail", "truth") and hasattr(sources := value.get("patterns"), "columns"):
+                value["patterns"] = labelled(sources)
             elif name == "observations" and _is_labelled(value.get("file")):
                 raise BadInput(
                     'observations.file is a DataFrame or an xarray object. Add kind = "sensors" '

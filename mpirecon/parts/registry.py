@@ -16,6 +16,7 @@ LINEAR_EQUATION = "transport, or another linear equation"
 OBSERVED_MODES = "observations of the low Fourier modes"
 LARGE_SCALES = "observations that show the large scales"
 READINGS = "readings of sensors or pixels"
+OPEN_REGION = "a region with open sides"
 
 
 class Part(Section):
@@ -29,6 +30,8 @@ class Part(Section):
 
     needs: ClassVar[frozenset[str]] = frozenset()
     offers: ClassVar[frozenset[str]] = frozenset()
+    # If set, it takes the place of the part of its name in a table that has this key.
+    marking_key: ClassVar[str] = ""
 
 
 P = TypeVar("P", bound=Part)
@@ -54,6 +57,7 @@ class Registry(Generic[P]):
         """With `has_default`, a table that names no part gets the first."""
         self.selector = selector
         self.parts: dict[str, type[P]] = {}
+        self._variants: list[type[P]] = []
         self._schema: type[Section] | None = None
         for part in parts:
             self.register(part)
@@ -61,9 +65,22 @@ class Registry(Generic[P]):
 
     def register(self, part: type[P]) -> type[P]:
         """Add a part. It serves as a decorator too."""
-        self.parts[part.model_fields[self.selector].default] = part
+        if part.marking_key:
+            self._variants.append(part)
+        else:
+            self.parts[part.model_fields[self.selector].default] = part
         self._schema = None
         return part
+
+    def part_for(self, table: Any, default: str | None = None) -> type[P] | None:
+        """The part that a table asks for, or None if it names none that is known."""
+        if not isinstance(table, dict):
+            return None
+        name = as_name(table.get(self.selector, default or self.default))
+        for variant in self._variants:
+            if variant.marking_key in table and variant.model_fields[self.selector].default == name:
+                return variant
+        return self.parts.get(name) if isinstance(name, str) else None
 
     def annotation(self, default: Callable[[Mapping[str, Any]], str | None] | None = None) -> Any:
         """For a field that holds one of the parts. `default` may name one, from earlier fields."""
@@ -75,7 +92,7 @@ class Registry(Generic[P]):
         """A section with the keys of all the parts. It needs only the selector."""
         if self._schema is None:
             fields: dict[str, Any] = {}
-            for part in self.parts.values():
+            for part in (*self.parts.values(), *self._variants):
                 for name, field in part.model_fields.items():
                     kind = Annotated[field.annotation, *field.metadata, None]  # type: ignore[name-defined]
                     fields.setdefault(name, (kind, Field(None, description=field.description)))
@@ -99,12 +116,9 @@ class Registry(Generic[P]):
             )
 
     def _parse(self, table: Any, default: str | None) -> Section:
-        if not isinstance(table, dict):
+        if (part := self.part_for(table, default)) is None:
             return self.schema().model_validate(table)  # which refuses it
-        name = as_name(table.get(self.selector, default or self.default))
-        if not (isinstance(name, str) and name in self.parts):
-            return self.schema().model_validate(table)
-        part = self.parts[name]
+        name = part.model_fields[self.selector].default
         own = {k: name if k == self.selector else table[k] for k in table if k in part.model_fields}
         foreign = {key: value for key, value in table.items() if key not in own}
         if foreign:  # first, since a mistyped key also makes the right one missing

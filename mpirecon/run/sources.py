@@ -35,6 +35,10 @@ def source_rows(
             row["strength"], row["error"] = arrays["amplitudes"][-1, number], errors[-1, number]
             row |= {"unit": "", "time": arrays["time"][-1]}
         if "lon" in row:  # x and y are in a plane that the user does not know
-            row = {key: value for key, value in row.items() if key not in ("x", "y")}
+            row = {
+                key: value
+                for key, value in row.items()
+                if key.removesuffix("_error") not in ("x", "y")
+            }
         rows.append(row)
     return rows

@@ -74,7 +74,9 @@ def scene(seed):
     # From plumes that are barely seen to those that show every flaw of the model.
     peak = 1 / (np.sqrt(2 * np.pi) * width * 5)
     noise = peak * np.exp(random.uniform(np.log(0.01), np.log(0.3)))
-    values = clean + random.normal(0, noise, clean.shape) + random.normal(10, 1, (len(times), 1)) * peak
+    values = (
+        clean + random.normal(0, noise, clean.shape) + random.normal(10, 1, (len(times), 1)) * peak
+    )
     wind_times = np.arange(-before, times[-1] + 1, 900)
     return Scene(
         *(kind, size, diffusivity, decay, width, centers, rates),

@@ -7,7 +7,7 @@ from mpirecon.estimators.estimator import EstimatingConfig, Estimator, Estimator
 from mpirecon.estimators.fit.knots import knot_count
 from mpirecon.io.readings.model_time import model_span
 from mpirecon.io.readings.readings import Readings
-from mpirecon.parts.registry import READINGS
+from mpirecon.parts.registry import OPEN_REGION, READINGS
 from mpirecon.parts.section import Footprint
 from mpirecon.parts.values import PositiveOrText
 
@@ -56,6 +56,8 @@ class FitConfig(EstimatingConfig):
         from mpirecon.estimators.fit.estimator import Fit
         from mpirecon.estimators.fit.point_sources import PointSourceModel
         from mpirecon.estimators.fit.sources import SourceModel
+        from mpirecon.estimators.region.corrected_wind import CorrectedWindModel
+        from mpirecon.estimators.region.model import RegionModel
 
         case = inputs.setup.case
         readings: Readings = inputs.feed.operator.readings
@@ -72,6 +74,8 @@ class FitConfig(EstimatingConfig):
                 f"their product is {MOST_VALUES:,}. Average the readings, or seek fewer unknowns."
             )
         model = PointSourceModel if case.tail.kind == _SEARCHED else SourceModel
+        if OPEN_REGION in case.offers:
+            model = CorrectedWindModel if case.velocity and case.velocity.error else RegionModel
         return Fit(inputs, lambda: model(inputs, readings, self.estimate or (), varies))
 
     def _unknown_count(self, case: "Case", knots: int) -> int:

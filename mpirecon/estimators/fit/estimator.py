@@ -73,6 +73,10 @@ class Fit(Estimator):
             self._outcome = None
             self._begin(outcome.following, outcome.is_rejected)
 
+    def begin_phase(self, position: Position) -> None:
+        if self.model.prepare():
+            self._begin(self._pass.iteration, self._pass.is_rejected)
+
     def arrive(self, position: Position, t: float) -> None:
         if position.index >= 0:
             self._pass.arrive(position.index, t)
@@ -144,6 +148,11 @@ class Fit(Estimator):
         """The model's value for each reading."""
         assert self.solution
         return self.solution.modelled
+
+    def background(self) -> Real | None:
+        """The part of each of those that is background, if the model has one."""
+        assert self.solution
+        return self.model.background(self.solution)
 
     def weights(self) -> Real:
         """Each reading's inverse variance in the fit, or 0 if it was rejected."""

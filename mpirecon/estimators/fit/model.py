@@ -80,6 +80,14 @@ class FitModel(ABC):
     def strength_weights(self, times: Real) -> Real:
         """(time, knot): the strengths at these times are this @ the group "strengths"."""
 
+    def prepare(self) -> bool:
+        """On all ranks, before the first pass: change the model, now that the readings are known."""
+        return False
+
+    def background(self, solution: "Solution") -> Real | None:
+        """The part of each reading that comes from outside the model's domain."""
+        return None
+
     def prior_precision(self, values: Real) -> Real | None:
         """(unknown, unknown): of a further prior about 0, which may depend on the values."""
         return None

@@ -23,6 +23,8 @@ _READINGS_PER_KNOT, _FEWEST_PER_KNOT = 2, 20
 class Background:
     """The background at the readings is `columns` @ b. This one is none at all."""
 
+    has_stiffness = False  # whether its precision depends on the residuals
+
     def __init__(self, readings: Readings) -> None:
         self.columns = sparse.csr_array((len(readings), 0))
 
@@ -52,6 +54,8 @@ class SmoothBackground(Background):
     The data choose the penalty, by their marginal likelihood. If the background is level, the
     spline is so stiff that it costs the rates nothing.
     """
+
+    has_stiffness = True
 
     def __init__(self, readings: Readings) -> None:
         groups = _simultaneous(readings)

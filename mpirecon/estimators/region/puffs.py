@@ -1,13 +1,17 @@
 """Plumes as sums of round Gaussian puffs: rough, but quick, and with exact derivatives."""
 
 import math
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
 
 from mpirecon.estimators.region.wind_prior import WindErrors
-from mpirecon.models.region.trajectories import CoarseWind, carried
+from mpirecon.io.readings.readings import Readings
+from mpirecon.models.region.region import Region
+from mpirecon.models.region.sources import PlaneSource
+from mpirecon.models.region.trajectories import carried
 from mpirecon.numerics.jit import Complex, Complex1, Integer, Real, Real1, Start1, kernel
 
 # Puffs follow each other at this many of their widths, and are cut off at this many.
@@ -23,6 +27,7 @@ class Blobs(NamedTuple):
     centers: Complex
     widths: Real
     shares: Real
+    heights: Real  # NaN for one that has none
 
 
 class Probes(NamedTuple):
@@ -30,33 +35,56 @@ class Probes(NamedTuple):
 
     times: Real
     points: Complex
+    heights: Real | None
     variances: Real  # of its footprint, along one axis
     earliest: Real  # when the oldest tracer that it can see was emitted
+
+
+def blobs_of(sources: Sequence[PlaneSource]) -> Blobs:
+    """A few for each source."""
+    lumps = [source.lumps() for source in sources]
+    numbers = np.repeat(np.arange(len(sources)), [len(shares) for _, _, shares in lumps])
+    centers, widths, shares = map(np.concatenate, zip(*lumps, strict=True))
+    heights = np.array([[*source.center, np.nan][2] for source in sources])
+    return Blobs(numbers, centers @ [1, 1j], widths, shares, heights[numbers])
+
+
+def probes_of(readings: Readings, region: Region) -> Probes:
+    """A mean over time is taken in the middle of its window."""
+    places, numbers = readings.places, readings.place_numbers
+    times, centers = readings.times - readings.window / 2, places.centers[numbers]
+    variances = np.zeros(len(places))
+    if places.corners is not None:
+        variances = places.corners.var(axis=1).mean(axis=1) / 3
+    heights = centers[:, 2] if centers.shape[1] == 3 else None
+    earliest = np.maximum(region.residence.earliest(times), region.spans[0, 0])
+    return Probes(times, centers[:, :2] @ [1, 1j], heights, variances[numbers], earliest)
 
 
 class Puffs:
     """The puffs that exist at the times of the readings, for sources of unit rate.
 
-    They are carried by the wind with the errors θ₀, and move linearly with θ − θ₀. A puff of age τ
-    has the variance width² + 2κτ along each axis, and the mass exp(−decay τ) dτ.
+    A puff of age τ has the mass exp(−decay τ) dτ, and along each axis the variance
+    width² + 2κτ + (blur × error × τ)².
     """
 
     def __init__(
         self,
         blobs: Blobs,
         probes: Probes,
-        wind: CoarseWind,
-        coefficients: tuple[float, float],
+        region: Region,
+        coefficients: tuple[float, float, float],
         errors: WindErrors,
-        theta: Real,
+        blur: float,
     ) -> None:
-        """`coefficients` are the diffusivity and the decay."""
-        self._probes, self._errors, self._theta = probes, errors, theta
-        self._diffusivity, decay = coefficients
-        times, first_rows = _distinct_times(probes.times)
+        """`coefficients` are the diffusivity, the decay and the factor on the wind."""
+        self._probes, self._region, self._errors, self.blur = probes, region, errors, blur
+        self._diffusivity, decay, self._wind_factor = coefficients
+        speed = region.coarse_wind.rms_speed + errors.error
+        times, first_rows = _distinct_times(probes.times, blobs.widths.min() / speed / 4)
         oldest = times - probes.earliest[first_rows[:-1]]
-        speed = wind.rms_speed + errors.error
-        edges = [_ages(w, self._diffusivity, speed, oldest.max()) for w in blobs.widths]
+        growth = self._diffusivity, blur * errors.error
+        edges = [_ages(width, growth, speed, max(1.0, oldest.max())) for width in blobs.widths]
         blob = np.repeat(np.arange(len(edges)), [len(each) - 1 for each in edges])
         young, old = (np.concatenate([e[part] for e in edges]) for part in (np.s_[:-1], np.s_[1:]))
         time, kind = np.nonzero(young < oldest[:, None])
@@ -64,101 +92,109 @@ class Puffs:
 
         self.sources, self._ages = blobs.sources[blob], (young + old) / 2
         self.released = times[time] - self._ages
-        self._masses = blobs.shares[blob] * (old - young) * np.exp(-decay * self._ages)
-        self._first_variances = blobs.widths[blob] ** 2
-        self._first_rows, self._last_rows = first_rows[time], first_rows[time + 1]
-        self._shear_times = _shear_time(times, times[time]) - _shear_time(times, self.released)
+        self.masses = blobs.shares[blob] * (old - young) * np.exp(-decay * self._ages)
+        self._first_variances = blobs.widths[blob] ** 2 + (growth[1] * self._ages) ** 2
+        self._origins, self._heights = blobs.centers[blob], blobs.heights[blob]
+        self._rows = first_rows[time], first_rows[time + 1]
         self._moves = errors.displacements(self.sources, self.released, times[time])
 
-        self._origins, self._wind = blobs.centers[blob], wind
-        self._ramps = errors.ramps(times[np.searchsorted(times, self.released)] - self.released)
+    def at(self, theta: Real) -> "Plumes":
+        """The plumes with the errors θ."""
+        probes, centers = self._probes, self._centers(theta)
+        factors = self._errors.diffusivity_factors(theta)[self.sources]
+        grown = 2 * self._diffusivity * factors * self._ages
+        variances = self._first_variances + grown
+        arguments = (centers, variances + probes.variances.mean(), *self._rows, probes.points)
+        starts = np.zeros(len(centers) + 1, np.int64)
+        _find_neighbours(*arguments, starts, starts[:0])
+        _find_neighbours(*arguments, starts, rows := np.empty(starts[-1], np.int64))
+
+        puff = np.repeat(np.arange(len(centers)), np.diff(starts))
+        apart, variance = (
+            probes.points[rows] - centers[puff],
+            variances[puff] + probes.variances[rows],
+        )
+        exponent = (apart.real**2 + apart.imag**2) / (2 * variance)
+        values = self.masses[puff] * np.exp(-exponent) / (2 * math.pi * variance)
+        widening = exponent - 1
+        if probes.heights is not None:
+            profile, stretching = self._profile(probes.heights[rows], self._heights[puff], variance)
+            values, widening = values * profile, widening + stretching
+
+        def matrix(entries: Real) -> sparse.csc_array:
+            return sparse.csc_array((entries, rows, starts), (len(probes.times), len(centers)))
+
+        slope = values / variance
+        by_center = matrix(slope * apart.real), matrix(slope * apart.imag)
+        by_factor = matrix(slope * widening * grown[puff])
+        summing = sparse.csr_array(
+            (np.ones(len(centers)), (np.arange(len(centers)), self.sources)),
+            (len(centers), self._errors.sources),
+        )
+        return Plumes(
+            (matrix(values) @ summing).toarray(), by_center, by_factor, self._moves, summing
+        )
 
     def _centers(self, theta: Real) -> Complex:
         def velocity(points: Complex, t: Real) -> Complex:
-            return self._wind(points, t) + self._errors.offsets_at(theta, self.sources, t)
+            given = self._wind_factor * self._region.coarse_wind(points, t)
+            return given + self._errors.offsets_at(theta, self.sources, t)
 
         centers, step = self._origins, self._ages / _TRAJECTORY_STEPS
         for number in range(_TRAJECTORY_STEPS):
             centers = carried(velocity, centers, self.released + number * step, step)
         return centers
 
-    def at(self, theta: Real, blur: float = 0.0) -> "Plumes":
-        """The plumes with the errors θ, each puff widened by `blur` × its age."""
-        errors, probes = self._errors, self._probes
-        centers = self._centers(theta)
-        masses = self._masses * np.exp((self._ramps * errors.fadings(theta).T[self.sources]).sum(1))
-        grown = 2 * self._diffusivity * errors.diffusivity_factors(theta)[self.sources] * self._ages
-        sheared = errors.shears(theta)[self.sources] ** 2 * self._shear_times
-        variances = self._first_variances + grown + sheared + (blur * self._ages) ** 2
-        arguments = (centers, variances, self._first_rows, self._last_rows, probes.points)
-        starts = np.zeros(len(centers) + 1, np.int64)
-        _find_neighbours(*arguments, starts, starts[:0])
-        _find_neighbours(*arguments, starts, rows := np.empty(starts[-1], np.int64))
-
-        puff = np.repeat(np.arange(len(centers)), np.diff(starts))
-        apart, variance = probes.points[rows] - centers[puff], variances[puff] + probes.variances[rows]
-        exponent = (apart.real**2 + apart.imag**2) / (2 * variance)
-        values = masses[puff] * np.exp(-exponent) / (2 * math.pi * variance)
-
-        def matrix(entries: Real) -> sparse.csc_array:
-            return sparse.csc_array((entries, rows, starts), (len(probes.times), len(centers)))
-
-        slope = values / variance
-        return Plumes(
-            matrix(values),
-            (matrix(slope * apart.real), matrix(slope * apart.imag)),
-            matrix(slope * (exponent - 1)),
-            (grown, 2 * sheared),
-            self._moves,
-            self._ramps,
-            self.sources,
+    def _profile(self, heights: Real, origins: Real, variances: Real) -> tuple[Real, Real]:
+        """A Gaussian in z with its image, and its logarithm's slope in the variance's."""
+        ground = self._region.area.bounds[2][0]
+        origins = np.nan_to_num(origins, nan=ground)
+        exponents = (
+            np.array([heights - origins, heights + origins - 2 * ground]) ** 2 / 2 / variances
         )
+        terms = np.exp(-np.minimum(exponents, 200))
+        total = terms.sum(axis=0)
+        return total / np.sqrt(2 * math.pi * variances), (terms * exponents).sum(0) / total - 0.5
 
 
 class Plumes(NamedTuple):
-    """Each puff's part in each reading, (reading, puff), and its derivatives."""
+    """Each source's part in each reading, (reading, source), and each puff's derivatives.
 
-    values: sparse.csc_array
+    by_center, by_factor: (reading, puff), by its x and y, and by the logarithm of its diffusivity.
+    moves: (puff, offset), how far each offset moves it. summing: (puff, source), whose it is.
+    """
+
+    columns: Real
     by_center: tuple[sparse.csc_array, sparse.csc_array]
-    by_variance: sparse.csc_array
-    growths: tuple[Real, Real]  # of each puff's variance, by the logarithms of diffusivity and shear
+    by_factor: sparse.csc_array
     moves: sparse.csr_array
-    ramps: Real
-    sources: Integer
-
-    def of_sources(self, rates: Real) -> sparse.csc_array:
-        """(reading, source), where each puff was emitted at its entry of `rates`."""
-        return self.values @ self._summing(rates)
+    summing: sparse.csr_array
 
     def jacobian(self, rates: Real) -> sparse.csc_array:
-        """The derivative of all plumes' sum by θ, where each puff was emitted at its rate."""
-        moves = self.moves.multiply(rates[:, None]).tocsc()
-        spreading = [self.by_variance @ self._summing(rates * each) for each in self.growths]
-        return sparse.hstack([*(each @ moves for each in self.by_center), *spreading, *(self.of_sources(rates * r) for r in self.ramps.T)], "csc")
+        """(reading, θ): the derivative of all plumes' sum, at these rates of the sources."""
+        of_puffs = (self.summing @ rates)[:, None]
+        moves, summing = (each.multiply(of_puffs).tocsc() for each in (self.moves, self.summing))
+        return sparse.hstack(
+            [*(d @ moves for d in self.by_center), self.by_factor @ summing], "csc"
+        )
 
-    def _summing(self, rates: Real) -> sparse.csc_array:
-        return sparse.csc_array((rates, (np.arange(len(rates)), self.sources)))
 
-
-def _distinct_times(times: Real) -> tuple[Real, Integer]:
+def _distinct_times(times: Real, shortest: float) -> tuple[Real, Integer]:
     """The times at which puffs are made, and the first row of each, with the end."""
-    slots = np.floor((times - times[0]) / (np.ptp(times) or 1) * _MOST_TIMES)
-    first_rows = np.r_[np.unique(slots, return_index=True)[1], len(times)]
-    return np.add.reduceat(times, first_rows[:-1]) / np.diff(first_rows), first_rows
+    while True:
+        firsts = np.unique(np.floor((times - times[0]) / shortest), return_index=True)[1]
+        if len(firsts) <= _MOST_TIMES:
+            first_rows = np.r_[firsts, len(times)]
+            return np.add.reduceat(times, firsts) / np.diff(first_rows), first_rows
+        shortest *= 2
 
 
-def _shear_time(times: Real, t: Real) -> Real:
-    """∫ 2 (time of the next reading − t) dt. It grows by τ² in the time τ before a reading."""
-    following = np.minimum(np.searchsorted(times, t), len(times) - 1)
-    return np.asarray(np.cumsum(np.r_[0, np.diff(times) ** 2])[following] - (times[following] - t) ** 2)
-
-
-def _ages(width: float, diffusivity: float, speed: float, oldest: float) -> Real:
-    """The edges of the puffs' ranges of age, which lengthen as the puffs grow."""
-    edges = [0.0]
-    while edges[-1] < oldest:
-        step = _SPACING * math.sqrt(width**2 + diffusivity * edges[-1]) / speed
-        edges.append(edges[-1] + float(np.clip(step, oldest / _MOST_AGES, oldest / 8)))
+def _ages(width: float, growth: tuple[float, float], speed: float, oldest: float) -> Real:
+    """The edges of the puffs' ranges of age, which lengthen as diffusivity and blur widen them."""
+    edges, (diffusivity, blur) = [0.0], growth
+    while (age := edges[-1]) < oldest:
+        step = _SPACING * math.sqrt(width**2 + diffusivity * age + (blur * age) ** 2) / speed
+        edges.append(age + float(np.clip(step, oldest / _MOST_AGES, oldest / 8)))
     return np.array(edges)
 
 

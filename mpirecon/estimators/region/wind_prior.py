@@ -2,15 +2,18 @@
 
 import math
 from collections.abc import Callable
+from functools import lru_cache
 
 import numpy as np
 from scipy import linalg, sparse
 
+from mpirecon.errors import BadInput
+from mpirecon.models.region.region import Region
 from mpirecon.models.region.trajectories import CoarseWind
 from mpirecon.numerics.jit import Complex, Integer, Real
 
-MOST_SOURCES = 50
-_MOST_OFFSETS = 1600
+# Knots are thinned to give about this many offsets. Two for each span are always left.
+_MOST_OFFSETS, _MOST_UNKNOWNS = 1600, 2500
 
 # The share of the error's variance that lasts: half a fixed vector, half a factor and a turn.
 _LASTING = 0.4
@@ -21,15 +24,6 @@ _SHARED, _REACH = 0.7, 100e3
 # Shear and eddies that the wind leaves out spread a plume: each one's diffusivity has an unknown
 # factor, whose logarithm has this standard deviation.
 _DIFFUSIVITY_SPREAD = 0.7
-# The layers of a column drift apart, at a speed near this share of the error, give or take a
-# factor whose logarithm has this standard deviation.
-_SHEAR, _SHEAR_SPREAD = 0.25, 1.0
-import os
-_LEADS = 3600 * np.array([0, 1.5, 3, 6, 12, 24])
-_FADING = 3600 * float(os.environ.get("FADE", 6))
-_SHEAR = float(os.environ.get("SHEAR", .25))
-_DIFFUSIVITY_SPREAD = float(os.environ.get("KS", 1.2))
-_SHARED = float(os.environ.get("SHARED", .5))
 _KNOTS_PER_MEMORY, _KNOTS_PER_CROSSING = 3, 2
 
 
@@ -43,25 +37,31 @@ class WindErrors:
     logarithm of the factor on its diffusivity. Its prior is normal about 0, with `precision`.
     """
 
-    def __init__(
-        self, error: float, centers: Complex, wind: CoarseWind, spans: Real, size: float
-    ) -> None:
-        """`error` is the standard deviation of each component. `size` is the region's."""
-        self.error, self.sources = error, len(centers)
+    def __init__(self, region: Region) -> None:
+        centers = np.array([complex(*source.center[:2]) for source in region.sources])
+        wind, spans, size = region.coarse_wind, region.spans, region.area.size
+        self.error = error = region.wind_error
+        self.sources = len(centers)
         spacing = min(
             _MEMORY / _KNOTS_PER_MEMORY, size / (wind.rms_speed + error) / _KNOTS_PER_CROSSING
         )
         lengths = spans[:, 1] - spans[:, 0]
         spacing = max(spacing, 2 * self.sources * lengths.sum() / _MOST_OFFSETS)
         counts = np.ceil(lengths / spacing).astype(int) + 1
-        self.knots = np.concatenate([np.linspace(*s, n) for s, n in zip(spans, counts, strict=True)])
+        self.knots = np.concatenate(
+            [np.linspace(*s, n) for s, n in zip(spans, counts, strict=True)]
+        )
         self.offset_count = 2 * self.sources * len(self.knots)
-        self.size = self.offset_count + 7 * self.sources
+        self.size = self.offset_count + self.sources
+        if self.size > _MOST_UNKNOWNS:
+            raise BadInput(
+                f"velocity.error brings {self.size:,} unknowns, for {self.sources} sources in "
+                f"{len(spans)} spans of time, and the limit is {_MOST_UNKNOWNS:,}. Run fewer "
+                "overpasses together, or merge some sources."
+            )
         self.precision: Real = linalg.block_diag(
             linalg.inv(self._correlation(centers, wind)) / error**2,
             np.eye(self.sources) / _DIFFUSIVITY_SPREAD**2,
-            np.eye(self.sources) / _SHEAR_SPREAD**2,
-            np.eye(5 * self.sources),
         )
 
     def offsets(self, theta: Real) -> Complex:
@@ -69,10 +69,10 @@ class WindErrors:
         u, v = theta[: self.offset_count].reshape(2, self.sources, -1)
         return np.asarray(u + 1j * v)
 
-    def offset_of(self, source: int, theta: Real) -> Callable[[float], complex]:
-        """One source's offset as a function of time."""
-        values = self.offsets(theta)[source]
-        return lambda t: complex(np.interp(t, self.knots, values))
+    def offsets_in_time(self, theta: Real) -> Callable[[float], Complex]:
+        """From a time to each source's offset."""
+        sources = np.arange(self.sources)
+        return lru_cache(1)(lambda t: self.offsets_at(theta, sources, np.array(t)))
 
     def offsets_at(self, theta: Real, sources: Integer, times: Real) -> Complex:
         """The offsets of these sources, each at its own time."""
@@ -83,17 +83,7 @@ class WindErrors:
 
     def diffusivity_factors(self, theta: Real) -> Real:
         """One for each source."""
-        return np.asarray(np.exp(theta[self.offset_count :][: self.sources]))
-
-    def shears(self, theta: Real) -> Real:
-        """The speed at which each source's plume widens, in m/s."""
-        return np.asarray(_SHEAR * self.error * np.exp(theta[self.offset_count + self.sources:][: self.sources]))
-
-    def ramps(self, leads: Real) -> Real:
-        return np.clip(leads[:, None] - _LEADS[:-1], 0, np.diff(_LEADS)) / _FADING
-
-    def fadings(self, theta: Real) -> Real:
-        return theta[-5 * self.sources:].reshape(5, -1)
+        return np.asarray(np.exp(theta[self.offset_count :]))
 
     def displacements(self, sources: Integer, starts: Real, ends: Real) -> sparse.csr_array:
         """The matrix from offsets (source × knot) to how far they move parcels in these times."""

@@ -24,10 +24,18 @@ MOST_CSV_ROWS = 200_000
 
 
 def write_residuals(
-    out: OutputNames, box: Box, readings: Readings, observed: Real, modelled: Real, weights: Real
+    out: OutputNames,
+    box: Box,
+    readings: Readings,
+    observed: Real,
+    modelled: Real,
+    weights: Real,
+    background: Real | None = None,
 ) -> None:
     """Sensors get the table too. A file of either name that is not ours is left alone."""
     values = {"observed": observed, "model": modelled, "residual": observed - modelled}
+    if background is not None:
+        values["background"] = background
     if readings.errors is not None:
         values["error"] = readings.errors
     if is_our_netcdf(out.residuals) or not out.residuals.exists():

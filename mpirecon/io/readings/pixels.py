@@ -33,7 +33,7 @@ def read_pixels(
             f"{source} does not say where its pixels are. Name the variables that do, as in "
             f'{request.names_key} = {{ lon = "…", lat = "…" }}, or with x and y.'
         )
-    cropped = dataset.isel(_block_inside(whole, request))
+    cropped = dataset.isel(block_inside(whole, request))
     layout = layout_of(cropped, source, names, request.variables_key)
     layout.check_size()
     time, coordinates = layout.time(request), layout.place_coordinates(request)
@@ -65,7 +65,7 @@ def _images(times: Real, pause: float) -> Integer:
     return np.asarray(np.r_[0, np.cumsum(np.diff(distinct) > pause)][positions])
 
 
-def _block_inside(layout: Layout, request: ReadingsRequest) -> dict[Hashable, slice]:
+def block_inside(layout: Layout, request: ReadingsRequest) -> dict[Hashable, slice]:
     """The part of an orbit or a global grid that has all the wanted pixels and their neighbours."""
     if request.is_inside is None:
         return {}

@@ -1,6 +1,5 @@
 """[model] for a tracer in an open region."""
 
-from collections.abc import Mapping
 from typing import TYPE_CHECKING, Annotated, Any, cast
 
 from pydantic import Field
@@ -77,9 +76,9 @@ class RegionConfig(TransportConfig):
 
     @classmethod
     def prepared(
-        cls, table: Mapping[str, Any], folders: Folders, attachments: Attachments
+        cls, case: dict[str, Any], folders: Folders, attachments: Attachments
     ) -> dict[str, Any]:
-        return in_si(table, folders, attachments)
+        return in_si(case, folders, attachments)
 
     @property
     def ndim(self) -> int:
@@ -94,7 +93,7 @@ class RegionConfig(TransportConfig):
                 READINGS not in case.offers
             ),
             'needs method.name = "fit". The paper\'s methods are for a periodic box': (
-                OPEN_REGION not in case.method.works_in
+                case.method.name != "fit"
             ),
             'needs its sources listed. Set tail.kind = "patterns"; method.estimate = ["centers"] '
             "finds their places from a rough guess": "patterns" not in type(case.tail).model_fields,

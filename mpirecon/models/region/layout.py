@@ -70,10 +70,10 @@ class Layout:
         """The part of a grid of this shape that lies in the region."""
         cells = np.divide(self.box.sides, shape)
         return tuple(
-            slice(math.ceil((low - first) / cell - 1e-9), math.floor((high - first) / cell + 1e-9) + 1)
-            for (low, high), first, cell in zip(
-                self.bounds, self.box.origin, cells, strict=True
+            slice(
+                math.ceil((low - first) / cell - 1e-9), math.floor((high - first) / cell + 1e-9) + 1
             )
+            for (low, high), first, cell in zip(self.bounds, self.box.origin, cells, strict=True)
         )
 
     def outwardness(self, coordinates: Sequence[Real]) -> Real:

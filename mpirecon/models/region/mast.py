@@ -95,7 +95,9 @@ def _directions(table: Table, column: str) -> Real:
         for row, point in enumerate(points):
             if point not in (*_COMPASS, "", "NA", "CALM", "VAR"):
                 raise table.refusal(column, row, "is no direction. Give degrees, or as in SSW.")
-        return np.pi / 8 * np.array([_COMPASS.index(p) if p in _COMPASS else np.nan for p in points])
+        return (
+            np.pi / 8 * np.array([_COMPASS.index(p) if p in _COMPASS else np.nan for p in points])
+        )
     values = table.numbers(column)
     degrees = np.degrees(values) if table.unit(column).lower().startswith("rad") else values
     if (is_past := (degrees > 360.5) | (degrees < -180.5)).any():

@@ -46,6 +46,10 @@ class Region:
         known = self.known.get(repr(pattern))
         return known or on_root(comm, lambda: plane_source(pattern, key, self.area))
 
+    def is_run_at(self, t: float) -> bool:
+        """Whether this time is in one of the spans."""
+        return bool(((self.spans[:, 0] <= t) & (t <= self.spans[:, 1])).any())
+
     def crossing_rate(self, largest_k: tuple[float, ...]) -> float:
         """The largest Σ |v_a| k_a in the times that are run, with a usual correction of the wind."""
         wind, (kx, ky, *_) = self.coarse_wind.during(self.spans), largest_k

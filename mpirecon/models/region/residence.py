@@ -57,7 +57,9 @@ class Residence:
             is_gone = outside > np.minimum(_WIDTHS * spread, area.size / 2)
             nearest = (outside / spread)[live < len(centers)].min(initial=math.inf)
             self._ages.append(age + step)
-            self._shares_left.append(math.erfc(nearest / math.sqrt(2)) / 2 * math.exp(-decay * (age + step)))
+            self._shares_left.append(
+                math.erfc(nearest / math.sqrt(2)) / 2 * math.exp(-decay * (age + step))
+            )
             stays[live[is_gone]] = age + step
             points, live = points[~is_gone], live[~is_gone]
             if not live.size:
@@ -88,4 +90,6 @@ class Residence:
         """
         firsts = self.earliest(starts)
         breaks = np.flatnonzero(firsts[1:] > ends[:-1])
-        return np.column_stack([firsts[np.r_[0, breaks + 1]], ends[np.r_[breaks, -1]]]).astype(float)
+        return np.column_stack([firsts[np.r_[0, breaks + 1]], ends[np.r_[breaks, -1]]]).astype(
+            float
+        )

@@ -39,7 +39,9 @@ def choose_layout(
     else:
         diffusivity, decay = model.diffusivity_and_decay
         stay = min(area.size / (speed or 1e-30), longest_stay(area, diffusivity, decay) / 4)
-        least = max(MARGIN_CELLS * cell, min(area.size, _SPREADS * math.sqrt(2 * diffusivity * stay)))
+        least = max(
+            MARGIN_CELLS * cell, min(area.size, _SPREADS * math.sqrt(2 * diffusivity * stay))
+        )
     layout = Layout.around(area.bounds, cell, model.margin or _rounded(least), shape)
 
     if not (model.resolution or shape) and math.prod(layout.shape) > MOST_CHOSEN_CELLS:

@@ -38,7 +38,9 @@ def in_si(case: Mapping[str, Any], folders: Folders, attachments: Attachments) -
         _convert(model, {"surface_pressure": "Pa"}, "model")
     if not isinstance(region := model["region"], dict):
         return table
-    _convert(region, {"lon": "degree", "lat": "degree", "x": "m", "y": "m", "z": "m"}, "model.region")
+    _convert(
+        region, {"lon": "degree", "lat": "degree", "x": "m", "y": "m", "z": "m"}, "model.region"
+    )
     axes = [*["degree" if "lon" in region else "m"] * 2, *["m"] * ("z" in region)]
     for name in ("tail", "truth"):
         section, key = sections.get(name, {}), f"{name}.patterns"

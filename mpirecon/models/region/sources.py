@@ -45,7 +45,9 @@ class PlaneSource:
         """Moved, and if it is a Gaussian widened."""
         factor = width_factor if self.form == "gaussian" else 1.0
         centers = self.centers if center is None else self.centers - self.center + center
-        return replace(self, centers=centers, sizes=self.sizes * factor, finest=self.finest * factor)
+        return replace(
+            self, centers=centers, sizes=self.sizes * factor, finest=self.finest * factor
+        )
 
     def lumps(self) -> tuple[Real, Real, Real]:
         """A few round Gaussians with its horizontal moments: centres (lump, 2), widths, shares."""
@@ -53,7 +55,9 @@ class PlaneSource:
         divisor = {"gaussian": 1, "ball": 2 + self.centers.shape[1], "blocks": 12}[self.form]
         variances = np.mean(self.sizes[:, :2] ** 2, axis=1) / divisor
         bins = (points - points.min(axis=0)) / (np.ptp(points, axis=0).max() or 1) * _LUMPS
-        groups = np.unique(np.minimum(bins, _LUMPS - 1).astype(int) @ [_LUMPS, 1], return_inverse=True)[1]
+        groups = np.unique(
+            np.minimum(bins, _LUMPS - 1).astype(int) @ [_LUMPS, 1], return_inverse=True
+        )[1]
         totals = np.bincount(groups, weights)
         centers = np.column_stack([np.bincount(groups, weights * x) / totals for x in points.T])
         variances = variances + np.mean((points - centers[groups]) ** 2, axis=1)

@@ -54,7 +54,9 @@ def conversion(model: "RegionConfig", readings: Readings, layout: Layout) -> Con
     if found.amount == "mol" and model.molar_mass:
         found = found._replace(factor=found.factor * model.molar_mass, amount="kg")
     elif found.amount == "mol":
-        found = found._replace(notes=(*found.notes, "Rates are in mol/s. model.molar_mass gives kg/s."))
+        found = found._replace(
+            notes=(*found.notes, "Rates are in mol/s. model.molar_mass gives kg/s.")
+        )
     if is_column and has_height:
         raise BadInput(f"The readings are columns, in {unit}, but have a height z. Remove that.")
     if not (is_column or model.depth or model.ndim == 3):
@@ -100,7 +102,9 @@ def _of_mixing_ratio(
         share, amount = share / AIR_MOLAR_MASS, "mol"
     is_local = bool(has_height or model.air_density or (model.depth and not model.surface_pressure))
     if is_local or (not is_pixels and (model.depth or not model.surface_pressure)):
-        density = model.air_density or STANDARD_DENSITY * _pressure(model, readings) / STANDARD_PRESSURE
+        density = (
+            model.air_density or STANDARD_DENSITY * _pressure(model, readings) / STANDARD_PRESSURE
+        )
         note = (
             f"Mixing ratios are those of air of {np.mean(density):.4g} kg/m3"
             f"{'' if model.air_density else ', at 15 °C. model.air_density changes that'}."

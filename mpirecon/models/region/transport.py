@@ -11,6 +11,9 @@ from mpirecon.numerics.jit import Complex, Complex2, Integer, Real, Real1, kerne
 from mpirecon.numerics.kernels import multiply_by_rows
 from mpirecon.numerics.transform import ONE, Transform
 
+# A step is not shortened for a wind whose rate, times this, is within the one that was foreseen.
+_TOLERATED = 0.8
+
 
 class OpenTransport(Transport):
     """∂t φ = κ Δφ − decay φ − ∇·(v φ) − σ φ + g, where σ(x) absorbs in the margin alone.
@@ -29,9 +32,12 @@ class OpenTransport(Transport):
         decay: float,
         velocity: RegionVelocity,
         wind_factor: float = 1.0,
-        offset: Callable[[float], complex] | None = None,
+        offset: tuple[Callable[[float], Complex], int] | None = None,
     ) -> None:
-        """v is `wind_factor` × the velocity + `offset`, a horizontal wind u + iv at each time."""
+        """v is `wind_factor` × the velocity + an offset, which is a horizontal wind u + iv.
+
+        `offset` has a function that gives those of all sources at a time, and this one's number.
+        """
         super().__init__(transform, diffusivity, decay, velocity)
         self.region, grid = velocity.region, self.grid
         self._wind_factor, self._offset = wind_factor, offset
@@ -39,8 +45,19 @@ class OpenTransport(Transport):
         self._absorbed = grid.spectral() if grid.ndim == 3 else None
         self._k_along, self._k_across = grid.k[-2].ravel(), grid.k[3 - grid.ndim].ravel()
 
+    def changed(
+        self,
+        diffusivity: float,
+        decay: float,
+        wind_factor: float,
+        offset: tuple[Callable[[float], Complex], int] | None = None,
+    ) -> "OpenTransport":
+        """The same region, with other coefficients."""
+        return OpenTransport(self.transform, diffusivity, decay, self.velocity, wind_factor, offset)
+
     def advect(self, state: Complex, t: float, out: Complex) -> None:
-        velocity, uniform = self.velocity, self._offset(t) if self._offset else 0j
+        velocity = self.velocity
+        uniform = complex(self._offset[0](t)[self._offset[1]]) if self._offset else 0j
         if self.region.wind.is_uniform:  # which needs no transform
             self._multiply(state, [velocity.absorption], self._factors[-1:], out)
             uniform += self._wind_factor * velocity.uniform(t)
@@ -56,26 +73,34 @@ class OpenTransport(Transport):
             _add_advection(state, self._k_along, self._k_across, *speeds, out)
 
     def crossing_rate(self, state: Complex, t: float) -> float:
-        offset, (kx, ky, *_) = self._offset(t) if self._offset else 0j, self.grid.largest_k
-        now = self._wind_factor * self.velocity.crossing_rate(t)
-        now += abs(offset.real) * kx + abs(offset.imag) * ky
-        always = self.region.crossing_rate(self.grid.largest_k)
-        return max(now, always, 2 * self.velocity.largest_absorption)
+        """That of the whole run, unless the margin or any source's offset is well above it now."""
+        now, (kx, ky, *_) = 0.0, self.grid.largest_k
+        if self.region.is_run_at(t):
+            offsets = self._offset[0](t) if self._offset else np.zeros(1)
+            now = self._wind_factor * self.velocity.crossing_rate(t)
+            now += float(np.max(np.abs(offsets.real) * kx + np.abs(offsets.imag) * ky))
+        return max(_TOLERATED * now, self.velocity.usual_crossing_rate)
 
     def file_frame(self) -> FileFrame:
         region, area = self.region, self.region.area
         unit, per = region.conversion.unit, f"/m{self.grid.ndim}"
         units = dict.fromkeys("xyz", "m") | {"lon": "degrees_east", "lat": "degrees_north"}
         units |= {"state": unit(per), "force": unit(f"{per}/s"), "true_force": unit(f"{per}/s")}
-        units |= dict.fromkeys(("amplitudes", "amplitude_errors", "rates", "rate_errors"), unit("/s"))
-        attributes = {name: {"units": text} for name, text in (units | {"wind": "m/s"}).items()}
+        units |= dict.fromkeys(
+            ("amplitudes", "amplitude_errors", "rates", "rate_errors"), unit("/s")
+        )
+        units |= {f"wind_{name}": units[name] for name in area.names[:2]}
+        units |= {f"wind_{name}": "m/s" for name in ("east", "north", "offset_x", "offset_y")}
+        attributes = {name: {"units": text} for name, text in units.items()}
         maps: dict[str, Callable[[Real, Real], Real]] = {}
         if area.is_geographic:
             maps["lon"] = lambda x, y: area.places(np.array([x, y]))[0]
             maps["lat"] = lambda x, y: area.places(np.array([x, y]))[1]
             for name in ("state", "force", "true_force"):
                 attributes[name]["coordinates"] = "lon lat"
-        return FileFrame(region.layout.window(self.grid.shape), maps, attributes | {"time": region.time_units})
+        return FileFrame(
+            region.layout.window(self.grid.shape), maps, attributes | {"time": region.time_units}
+        )
 
     def _multiply(
         self, state: Complex, fields: list[Real], factors: list[Complex], out: Complex

@@ -28,9 +28,10 @@ class RegionVelocity(Velocity):
         outwardness = layout.outwardness(grid.coordinates).ravel()
         speed = np.abs(region.coarse_wind.during(region.spans)).max() + region.wind_error
         speed += _DIFFUSIVE_SPEED * diffusivity / layout.absorbing_width
-        self.largest_absorption = float(2 * _OPTICAL_DEPTH * speed / layout.absorbing_width)
+        largest = float(2 * _OPTICAL_DEPTH * speed / layout.absorbing_width)
         # σ(x), as (row, point).
-        self.absorption = self.largest_absorption * outwardness.reshape(-1, grid.shape[-1])
+        self.absorption = largest * outwardness.reshape(-1, grid.shape[-1])
+        self.usual_crossing_rate = max(region.crossing_rate(grid.largest_k), 2 * largest)
 
         points = np.array(np.broadcast_arrays(*grid.coordinates)).reshape(grid.ndim, -1)
         self._own_share = np.tile(1 - outwardness, (grid.ndim, 1))

@@ -41,12 +41,16 @@ def open_wind(
 
     if keys.formula:
         if any(map(is_token, keys.formula)):
-            raise BadInput("velocity.formula is an array, and a region has no grid for it yet. Save it as a file.")
+            raise BadInput(
+                "velocity.formula is an array, and a region has no grid for it yet. Save it as a file."
+            )
         names = (*AXES[: area.ndim], "t")
         formulas = [Formula(text, names, "velocity.formula") for text in keys.formula]
         return FormulaWind(formulas)
     entries = keys.file or []
-    paths = on_root(comm, lambda: [] if is_token(entries[0]) else [p for e in entries for p in expand(_KEY, e)])
+    paths = on_root(
+        comm, lambda: [] if is_token(entries[0]) else [p for e in entries for p in expand(_KEY, e)]
+    )
     factors = np.broadcast_to(keys.factor or [1.0], area.ndim)[:, None]
     if paths and on_root(comm, lambda: format_of(paths[0]) is None):
         from mpirecon.models.region.mast import read_mast
@@ -78,7 +82,7 @@ def _open_field(
         area.ndim,
         keys.axes,
         keys.interval,
-        select=keys.select,
+        select=getattr(keys, "select", None),
         has_factor=bool(keys.factor),
     )
     field = on_root(comm, lambda: open_vector_field(request, time_units, area.is_geographic))

@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Self
+from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
 
 import numpy as np
 from mpi4py import MPI
@@ -29,10 +29,10 @@ from mpirecon.observing.readings.twin import TwinReadings
 from mpirecon.observing.source import OpenedData, OperatorConfig, Source
 from mpirecon.parallel import on_root
 from mpirecon.parts.attachments import Attachments, attached, is_token
-from mpirecon.parts.registry import LARGE_SCALES, READINGS
+from mpirecon.parts.registry import LARGE_SCALES, OPEN_REGION, READINGS
 from mpirecon.parts.section import Footprint, check_per_axis
 from mpirecon.parts.setup import Setup
-from mpirecon.parts.values import Point, PositiveOrText, Select, Text, Variables
+from mpirecon.parts.values import NAME, Point, PositiveOrText, Select, Text, Variables
 
 if TYPE_CHECKING:
     from mpirecon.config.case import Case
@@ -53,6 +53,7 @@ class ReadingsConfig(OperatorConfig):
     window: PositiveOrText | None = None
     origin: Point | None = None
     every: PositiveOrText | None = None
+    background: Annotated[Literal["none", "uniform", "smooth"], NAME] | None = None
 
     offers = frozenset({READINGS, LARGE_SCALES})
     default_method = "fit"
@@ -83,6 +84,11 @@ class ReadingsConfig(OperatorConfig):
     def check(self, key: str, case: "Case") -> None:
         super().check(key, case)
         check_per_axis(case, f"{key}.origin", self.origin)
+        if self.background not in (None, "none") and OPEN_REGION not in case.offers:
+            raise BadInput(
+                f"{key}.background is what comes into a model.region. In a periodic box it is part "
+                "of the state, which the readings correct. Remove it."
+            )
         count = len(variable_names(key, self.variable, self.variables))
         if count not in (0, case.model.most_components):
             example = 'variable = "c"' if count > 1 else 'variables = ["u", "v"]'
@@ -121,7 +127,8 @@ class ReadingsConfig(OperatorConfig):
         case = placed.case.changed(time=placed.case.time.changed(end=end))
         paths += [request.sites] * isinstance(request.sites, Path)
         builder = partial(_source, placed, paths)
-        return OpenedData(case, placed.box, placed.start, builder, placed.readings.time_units)
+        units = placed.readings.time_units
+        return OpenedData(case, placed.box, placed.start, builder, units, velocity=placed.velocity)
 
     def _read(
         self, files: list[str], attachments: Attachments, request: ReadingsRequest, domain: Domain

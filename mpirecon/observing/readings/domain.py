@@ -1,5 +1,6 @@
 """How readings meet the model's domain: their places in its box, and the start of the run."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
@@ -11,8 +12,11 @@ from mpirecon.io.inputs.dates import TimeUnits
 from mpirecon.io.readings.places import Places
 from mpirecon.io.readings.readings import Readings
 from mpirecon.io.readings.request import ReadingsRequest
+from mpirecon.models.velocity import Velocity
 from mpirecon.numerics.box import AXES, Box
 from mpirecon.numerics.jit import Real
+from mpirecon.parts.registry import OPEN_REGION
+from mpirecon.parts.setup import Setup
 
 if TYPE_CHECKING:
     from mpirecon.config.case import Case
@@ -29,6 +33,7 @@ class Placed:
     given: Readings  # the same rows, in the user's
     to_given: float | Real = 1.0  # what turns the values of the first into those of the second
     warnings: tuple[str, ...] = ()
+    velocity: Callable[[Setup], Velocity] | None = None  # if the domain has opened that
 
 
 class Domain:
@@ -74,6 +79,10 @@ class Domain:
 
 def domain_of(case: "Case", origin: list[float] | None) -> Domain:
     """The domain of a case's model. `origin` is that of [observations]."""
+    if OPEN_REGION in case.offers:
+        from mpirecon.observing.readings.region import RegionDomain  # which is a Domain
+
+        return RegionDomain(case)
     return Domain(case, origin)
 
 

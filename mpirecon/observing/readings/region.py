@@ -72,13 +72,15 @@ class RegionDomain(Domain):
             raise BadInput(f"No reading lies in model.region, which has {area}. Check both.")
         patterns = cast(PatternsConfig, case.tail).patterns
         sources = on_root(
-            comm, lambda: [plane_source(p, f"tail.patterns[{i}]", area) for i, p in enumerate(patterns)]
+            comm,
+            lambda: [plane_source(p, f"tail.patterns[{i}]", area) for i, p in enumerate(patterns)],
         )
         wind = open_wind(comm, case.velocity, area, given.time_units, self._is_twin, notices)
         coarse, residence = self._follow(comm, wind, sources, given)
         if not self._is_twin:
             given = _filled(given, residence, notices)
-        spans = residence.spans(given.times - given.window, given.times)
+        ends = np.r_[given.times, max(given.times[-1], case.time.end or -np.inf)]
+        spans = residence.spans(ends - given.window, ends)
         if self._is_twin:
             spans = np.array([[0.0, case.time.end]])
         model, layout = choose_layout(self._model, area, sources, coarse.rms_speed)
@@ -90,7 +92,11 @@ class RegionDomain(Domain):
         )
         places = area.in_own_units(given.places, "the readings").mapped(area.to_plane, "m")
         placed = replace(given, places=places).scaled(units.factor, units.unit(f"/m{area.ndim}"))
-        case, velocity = case.changed(model=model), partial(_velocity, region, notices)
+        background = "uniform" if given.image_numbers is None else "smooth"
+        case = case.changed(
+            model=model, observations=case.observations.with_defaults(background=background)
+        )
+        velocity = partial(_velocity, region, notices)
         start = float(spans[0, 0])
         return Placed(case, layout.box, start, placed, given, 1 / units.factor, velocity=velocity)
 
@@ -105,8 +111,7 @@ class RegionDomain(Domain):
         diffusivity, decay = self._model.diffusivity_and_decay
         decay /= _GUESS_ERROR if "decay" in estimate else 1
         first, last = float(readings.times[0]) - readings.window, float(readings.times[-1])
-        if self._is_twin:
-            first, last = 0.0, self.case.time.end or last
+        first, last = 0.0 if self._is_twin else first, max(last, self.case.time.end or last)
         earliest = first - (0 if self._is_twin else longest_stay(area, diffusivity, decay))
         span = _covered(wind.times, earliest, first, last), last
         heights = [source.center[2] for source in sources if len(source.center) == 3]
@@ -147,7 +152,11 @@ def _filled(readings: Readings, residence: Residence, notices: Notices) -> Readi
             f"The run starts only {hours:.1f} h before the middle of the readings, and of what was "
             f"emitted then, {np.median(missing):.0%} is still in the region. Older tracer is missing "
             "from the model, so rates may be too high. "
-            + ("Take a smaller region." if hours > 70 else "Give an earlier wind, or a smaller region.")
+            + (
+                "Take a smaller region."
+                if hours > 70
+                else "Give an earlier wind, or a smaller region."
+            )
         )
     return readings
 

@@ -106,9 +106,17 @@ class ResidualOutput(Callback):
         placed, setup = self._source.placed, self._source.setup
         values = placed.readings.values * placed.to_given
         modelled, weights = self._estimator.modelled() * placed.to_given, self._estimator.weights()
+        background = (
+            self._estimator.background() if hasattr(self._estimator, "background") else None
+        )
+        parts = (
+            values,
+            modelled,
+            weights,
+            None if background is None else background * placed.to_given,
+        )
         on_root(
-            setup.grid.comm,
-            lambda: write_residuals(setup.out, placed.box, placed.given, values, modelled, weights),
+            setup.grid.comm, lambda: write_residuals(setup.out, placed.box, placed.given, *parts)
         )
 
 

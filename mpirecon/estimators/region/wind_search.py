@@ -7,17 +7,19 @@ import numpy as np
 from scipy import linalg, optimize, sparse
 from scipy.sparse.linalg import splu
 
+from mpirecon.estimators.fit.screening import Screening
 from mpirecon.estimators.region.background import Background
 from mpirecon.estimators.region.puffs import Plumes, Puffs
 from mpirecon.estimators.region.wind_prior import WindErrors
+from mpirecon.io.readings.readings import Readings
 from mpirecon.numerics.jit import Real
 
 # A first search starts with puffs as wide as the wind's error can move them, so that they overlap
 # the plumes in the data wherever these are, and narrows them by these steps.
 BLURS = (1.0, 0.5, 0.25, 0.1, 0.0)
-_MOST_STEPS, _MOST_HALVINGS = 8, 5
-# A search ends when a step gains less than this in χ², or than this share of it.
-_LEAST_GAIN, _LEAST_SHARE = 1.0, 1e-3
+_MOST_STEPS, _MOST_LAST_STEPS, _MOST_HALVINGS = 6, 15, 5
+# A search ends when a step gains less than this in χ².
+_LEAST_GAIN = 0.3
 # Of the residuals beyond this many deviations, at most this share counts as wild.
 _WILD, _WILD_SHARE = 5.0, 0.005
 
@@ -27,7 +29,6 @@ _BLOCK_ROWS = 512
 class _Trial(NamedTuple):
     theta: Real
     plumes: Plumes
-    columns: Real  # (reading, source)
     factors: Real
     residuals: Real  # with the background still in them
     squares: float
@@ -39,33 +40,25 @@ class WindSearch:
     At each θ, a factor on each source's rates and the background are solved for exactly.
     """
 
-    def __init__(
-        self, errors: WindErrors, background: Background, values: Real, deviations: Real | None
-    ) -> None:
-        """`values` are the readings, and `deviations` their standard errors, if they are known."""
+    def __init__(self, errors: WindErrors, background: Background, readings: Readings) -> None:
         self._errors, self._background = errors, background
-        self._values = values
-        self._weights = np.ones(len(values)) if deviations is None else deviations**-2.0
-        self._least_variance = float(deviations is not None)
+        self._screening = Screening(readings, longest_burst=3)
+        # A large level is free anyway, and would swamp the sums.
+        self._values = readings.values - np.median(readings.values) * bool(background.columns.size)
+        self._weights = np.ones(len(readings)) if readings.errors is None else readings.errors**-2.0
+        self._least_variance = float(readings.errors is not None)
 
-    def improved(self, puffs: Puffs, theta: Real, rates: Real, blur: float = 0.0) -> Real:
-        """A better θ. `rates` has one for each puff, and `blur` is one of BLURS."""
-        speed = blur * self._errors.error
-        plumes = puffs.at(theta, speed)
-        residuals = self._values
-        for _ in range(2):  # the weights and the background's stiffness depend on the residuals
-            weigh = self._weighing(residuals)
-            best = self._trial(theta, plumes, rates, weigh)
-            residuals = best.residuals
-        # A wide puff says nothing of the diffusivity.
-        free = self._errors.size
-        for _ in range(_MOST_STEPS):
-            variance = max(self._least_variance, best.squares / len(residuals), 1e-300)
-            step = self._step(best, rates, weigh, variance, free)
-            cost = self._cost(best, variance)
+    def improved(self, puffs: Puffs, theta: Real) -> Real:
+        """A better θ for these puffs."""
+        best, weigh = self._first_trial(puffs, theta)
+        # A blurred puff says nothing of the diffusivity.
+        free = self._errors.offset_count if puffs.blur else self._errors.size
+        for _ in range(_MOST_STEPS if puffs.blur else _MOST_LAST_STEPS):
+            variance = self._variance(best, weigh)
+            step, cost = self._step(best, weigh, variance, free), self._cost(best, variance)
             for _ in range(_MOST_HALVINGS):
                 theta = best.theta + step
-                trial = self._trial(theta, puffs.at(theta, speed), rates, weigh)
+                trial = self._trial(theta, puffs.at(theta), weigh)
                 if (gain := cost - self._cost(trial, variance)) > 0:
                     best = trial
                     break
@@ -73,6 +66,25 @@ class WindSearch:
             if gain < _LEAST_GAIN:
                 break
         return best.theta
+
+    def slopes(self, puffs: Puffs, theta: Real) -> sparse.csc_array:
+        """(reading, θ): the derivative of the plumes that fit best at θ."""
+        trial, _ = self._first_trial(puffs, theta)
+        return trial.plumes.jacobian(trial.factors)
+
+    def _first_trial(self, puffs: Puffs, theta: Real) -> tuple[_Trial, "_Weighing"]:
+        plumes, residuals = puffs.at(theta), self._values
+        for _ in range(2):  # the weights and the background's stiffness depend on the residuals
+            weigh = self._weighing(residuals)
+            trial = self._trial(theta, plumes, weigh)
+            residuals = trial.residuals
+        return trial, weigh
+
+    def _variance(self, trial: _Trial, weigh: "_Weighing") -> float:
+        """The factor on the readings' variances. Residuals with structure count for less."""
+        residuals = weigh.without_background(trial.residuals) * np.sqrt(self._weights)
+        correlation = self._screening.correlation(residuals, np.ones(len(residuals), bool), True)
+        return max(self._least_variance, correlation * trial.squares / len(residuals), 1e-300)
 
     def _cost(self, trial: _Trial, variance: float) -> float:
         return float(trial.squares / variance + trial.theta @ self._errors.precision @ trial.theta)
@@ -89,9 +101,9 @@ class WindSearch:
             weights = self._weights * (limit / np.maximum(sizes, limit)) ** 2
         return weigh
 
-    def _trial(self, theta: Real, plumes: Plumes, rates: Real, weigh: "_Weighing") -> _Trial:
+    def _trial(self, theta: Real, plumes: Plumes, weigh: "_Weighing") -> _Trial:
         """A source cannot be negative here, or its plume would go in search of dips in the noise."""
-        columns = plumes.of_sources(rates).toarray()
+        columns = plumes.columns
         weighed = weigh(columns)
         normal, moments = columns.T @ weighed, weighed.T @ self._values
         scale = np.sqrt(np.diag(normal).clip(1e-12 * normal.max() + 1e-300))
@@ -99,16 +111,14 @@ class WindSearch:
         target = linalg.solve_triangular(root, moments / scale, trans="T")
         factors = optimize.nnls(root, target)[0] / scale
         residuals = self._values - columns @ factors
-        centered = weigh.without_background(residuals)
-        squares = weigh.squares(residuals, centered)
-        return _Trial(theta, plumes, columns, factors, residuals, squares)
+        return _Trial(theta, plumes, factors, residuals, float(residuals @ weigh(residuals)))
 
-    def _step(
-        self, at: _Trial, rates: Real, weigh: "_Weighing", variance: float, free: int
-    ) -> Real:
+    def _step(self, at: _Trial, weigh: "_Weighing", variance: float, free: int) -> Real:
         """The Gauss–Newton step in the first `free` entries of θ."""
-        jacobian = at.plumes.jacobian(rates * at.factors[at.plumes.sources])[:, :free]
-        design = sparse.hstack([jacobian, sparse.csc_array(at.columns[:, at.factors > 0])], "csc")
+        jacobian = at.plumes.jacobian(at.factors)[:, :free]
+        design = sparse.hstack(
+            [jacobian, sparse.csc_array(at.plumes.columns[:, at.factors > 0])], "csc"
+        )
         normal, gradient = weigh.gram(design) / variance, design.T @ weigh(at.residuals) / variance
         normal[:free, :free] += self._errors.precision[:free, :free]
         gradient[:free] -= (self._errors.precision @ at.theta)[:free]
@@ -134,9 +144,6 @@ class _Weighing:
 
     def without_background(self, values: Real) -> Real:
         return np.asarray(values - self._columns @ self._solve(self._moments @ values))
-
-    def squares(self, values: Real, centered: Real) -> float:
-        return float((values - values.mean() * bool(self._columns.shape[1])) @ (self._weights @ centered))
 
     def gram(self, design: sparse.csc_array) -> Real:
         """designᵀ M design."""
