@@ -28,6 +28,13 @@ class Notices:
     signatures: dict[str, float] = field(default_factory=dict)
     summary: dict[str, Any] = field(default_factory=dict)  # entries for summary.json
 
+    def extend(self, other: "Notices") -> None:
+        """Take over what was found before there was a setup."""
+        self.notes.extend(other.notes)
+        self.warnings.extend(other.warnings)
+        self.inputs.extend(other.inputs)
+        self.paths.update(other.paths)
+
     def add_series(self, series: Series) -> None:
         """Take over the paths, notes and warnings of a series, each only once."""
         self.paths.update(series.paths)
