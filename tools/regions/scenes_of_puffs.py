@@ -3,6 +3,7 @@
 The truth is a sum of Gaussian puffs, each stretched by the wind's gradient along its path.
 """
 
+import copy
 from typing import NamedTuple
 
 import numpy as np
@@ -43,6 +44,13 @@ class TrueWind:
         self._phases = random.uniform(0, 2 * np.pi, waves)
         self._amplitudes = random.normal(size=(waves, 2)) * ERROR * np.sqrt(2 / waves)
 
+    def of_a_layer(self, random):
+        """As far off as this one. Three quarters of its error's variance are this one's."""
+        layer, own = copy.copy(self), random.normal(size=self._amplitudes.shape)
+        own *= ERROR * np.sqrt(2 / len(own))
+        layer._amplitudes = np.sqrt(0.75) * self._amplitudes + 0.5 * own
+        return layer
+
     def given(self, t):
         angle = self._angle + self._turning * t
         return self._speed * np.stack([np.cos(angle), np.sin(angle)], axis=-1)
@@ -54,8 +62,11 @@ class TrueWind:
         return self.given(t) + np.cos(phases) @ self._amplitudes, gradient
 
 
-def scene(seed):
-    """Even seeds give one overpass, and odd ones six hours of a network of sensors."""
+def scene(seed, layers=1):
+    """Even seeds give one overpass, and odd ones six hours of a network of sensors.
+
+    With several `layers`, each carries a share of every plume in a wind of its own.
+    """
     random = np.random.default_rng(seed)
     if seed % 2 == 0:
         kind, size, width, diffusivity, before = "pixels", 100e3, 4e3, 1000.0, 14 * HOUR
@@ -70,7 +81,9 @@ def scene(seed):
     centers, rates = random.uniform(0.25, 0.75, (3, 2)) * size, random.uniform(0.5, 1.5, 3)
     wind = TrueWind(random, size)
     sources = (centers, rates, width)
-    clean = _columns(wind, sources, (diffusivity, decay), -before, times, places, footprint)
+    winds = [wind] if layers == 1 else [wind.of_a_layer(random) for _ in range(layers)]
+    seen = (-before, times, places, footprint)
+    clean = np.mean([_columns(each, sources, (diffusivity, decay), *seen) for each in winds], axis=0)
     # From plumes that are barely seen to those that show every flaw of the model.
     peak = 1 / (np.sqrt(2 * np.pi) * width * 5)
     noise = peak * np.exp(random.uniform(np.log(0.01), np.log(0.3)))

@@ -37,7 +37,7 @@ class CorrectedWindModel(RegionModel):
     sources_apart = True
     _theta: Real | None = None
     _searched_at: Real  # the values of the other unknowns
-    _slopes: sparse.sparray | None = None
+    _remainder: Nuisance | None = None
 
     @cached_property
     def errors(self) -> WindErrors:
@@ -59,15 +59,14 @@ class CorrectedWindModel(RegionModel):
 
     def nuisance(self, values: Real, misfit: Real, jacobian: Real, weights: Real) -> Nuisance:
         assert self._theta is not None
-        if self._slopes is None:
-            self._slopes = self._searcher().slopes(self._puffs(0.0), self._theta)
-        own = Nuisance(self._slopes, sparse.csr_array(self.errors.precision), -self._theta)
+        own = self._remainder or self._searcher().nuisance(self._puffs(0.0), self._theta)
+        self._remainder = own
         if (other := super().nuisance(values, misfit, jacobian, weights)) is None:
             return own
         return Nuisance(
             sparse.hstack([other.columns, own.columns], "csr"),
             sparse.block_diag([other.precision, own.precision], "csr"),
-            np.r_[np.zeros(other.columns.shape[1]), -self._theta],
+            np.r_[np.zeros(other.columns.shape[1]), own.mean],
         )
 
     def arrays(self) -> dict[str, ArrayLike]:
@@ -121,11 +120,11 @@ class CorrectedWindModel(RegionModel):
                 theta = searcher.improved(self._puffs(blur), theta)
             return theta
 
-        self._searched_at, self._slopes = values, None
+        self._searched_at, self._remainder = values, None
         self._theta = on_root(self._transport.grid.comm, search)
 
     def _searcher(self) -> WindSearch:
-        return WindSearch(self.errors, self.background_model, self.readings)
+        return WindSearch(self.errors, self.background_model, self.readings, self._puffs(0.25))
 
     def _puffs(self, blur: float) -> Puffs:
         named = self.unknowns.named(self._searched_at)

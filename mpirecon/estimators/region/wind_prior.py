@@ -9,7 +9,6 @@ from scipy import linalg, sparse
 
 from mpirecon.errors import BadInput
 from mpirecon.models.region.region import Region
-from mpirecon.models.region.trajectories import CoarseWind
 from mpirecon.numerics.jit import Complex, Integer, Real
 
 # Knots are thinned to give about this many offsets. Two for each span are always left.
@@ -24,6 +23,8 @@ _SHARED, _REACH = 0.7, 100e3
 # Shear and eddies that the wind leaves out spread a plume: each one's diffusivity has an unknown
 # factor, whose logarithm has this standard deviation.
 _DIFFUSIVITY_SPREAD = 0.7
+# No plume is taken to move at less than this share of the given wind.
+_SLOWEST = 0.1
 _KNOTS_PER_MEMORY, _KNOTS_PER_CROSSING = 3, 2
 
 
@@ -59,8 +60,10 @@ class WindErrors:
                 f"{len(spans)} spans of time, and the limit is {_MOST_UNKNOWNS:,}. Run fewer "
                 "overpasses together, or merge some sources."
             )
+        # (source × knot,): the given wind at each source.
+        self.given = wind(np.repeat(centers, len(self.knots)), np.tile(self.knots, self.sources))
         self.precision: Real = linalg.block_diag(
-            linalg.inv(self._correlation(centers, wind)) / error**2,
+            linalg.inv(self._correlation(centers)) / error**2,
             np.eye(self.sources) / _DIFFUSIVITY_SPREAD**2,
         )
 
@@ -102,14 +105,57 @@ class WindErrors:
         places = (np.r_[rows, rows], np.r_[columns, columns + 1])
         return sparse.csr_array((entries, places), (len(sources), self.sources * count))
 
-    def _correlation(self, centers: Complex, wind: CoarseWind) -> Real:
+    def _correlation(self, centers: Complex) -> Real:
         nearness = _SHARED * np.exp(-np.abs(centers[:, None] - centers) / _REACH)
         nearness += (1 - _SHARED) * np.eye(self.sources)
         passing = np.kron(nearness, np.exp(-np.abs(self.knots[:, None] - self.knots) / _MEMORY))
         lasting = np.kron(nearness, np.ones((len(self.knots),) * 2))
-        given = wind(np.repeat(centers, len(self.knots)), np.tile(self.knots, self.sources))
-        given /= math.sqrt(np.mean(np.abs(given) ** 2)) or 1
+        given = self.given / (math.sqrt(np.mean(np.abs(self.given) ** 2)) or 1)
         # As complex numbers, a factor and a turn are one factor on the given wind.
         relative = np.outer(given, given.conj())
         both = (1 - _LASTING) * passing + _LASTING / 2 * lasting * (1 + relative)
         return np.block([[both.real, -both.imag], [both.imag, both.real]])
+
+
+class ScaleFreePrior:
+    """The normal prior, for θ as it would be if each plume's mean speed were the given one.
+
+    A wind and a rate that are both s times smaller give the same plume, bent by offsets that are s
+    times smaller too. A normal prior on θ itself would prefer that, and so make every rate too
+    low. This one is on u = (s − 1) g + (g + θ) / s − g, with g the given wind. To first order
+    u = θ, and u's part across the wind does not change with s.
+    """
+
+    def __init__(self, errors: WindErrors, sensitivities: Real) -> None:
+        """`sensitivities` (source × knot,) weigh the times in a plume's mean speed."""
+        self._errors, given, rest = errors, errors.given, np.zeros(errors.sources)
+        own = np.repeat(np.eye(errors.sources), len(errors.knots), axis=0)
+        shares = own * sensitivities[:, None]
+        # In a calm, a plume has no speed to scale.
+        shares /= np.maximum((np.abs(given) ** 2 + errors.error**2 / 4) @ shares, 1e-300)
+        self._given = np.r_[given.real, given.imag, rest]
+        self._own = np.vstack([own, own, np.diag(rest)])  # (θ, source)
+        self._along = np.vstack([shares, shares, np.diag(rest)]) * self._given[:, None]
+
+    def cost(self, theta: Real) -> float:
+        """−2 × the logarithm of its density, up to a constant."""
+        if (scales := self._scales(theta)).min() < _SLOWEST:
+            return math.inf
+        u = self._unscaled(theta, scales)
+        return float(u @ self._errors.precision @ u)
+
+    def normal_equations(self, theta: Real) -> tuple[Real, Real]:
+        """The precision and the gradient of a step from θ, as in Gauss–Newton."""
+        scales, precision = self._scales(theta), self._errors.precision
+        # du / dθ = diag(1 / scales) + across @ along.T
+        across = self._own * (self._given - (self._given + theta) / scales**2)[:, None]
+        right = precision / scales + precision @ across @ self._along.T
+        both = right / scales[:, None] + self._along @ (across.T @ right)
+        return both, -self._unscaled(theta, scales) @ right
+
+    def _scales(self, theta: Real) -> Real:
+        """For each entry of θ, the s of its source; 1 for a diffusivity's."""
+        return np.asarray(1 + self._own @ (theta @ self._along))
+
+    def _unscaled(self, theta: Real, scales: Real) -> Real:
+        return np.asarray((scales - 2) * self._given + (self._given + theta) / scales)

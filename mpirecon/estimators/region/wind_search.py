@@ -7,10 +7,11 @@ import numpy as np
 from scipy import linalg, optimize, sparse
 from scipy.sparse.linalg import splu
 
+from mpirecon.estimators.fit.model import Nuisance
 from mpirecon.estimators.fit.screening import Screening
 from mpirecon.estimators.region.background import Background
 from mpirecon.estimators.region.puffs import Plumes, Puffs
-from mpirecon.estimators.region.wind_prior import WindErrors
+from mpirecon.estimators.region.wind_prior import ScaleFreePrior, WindErrors
 from mpirecon.io.readings.readings import Readings
 from mpirecon.numerics.jit import Real
 
@@ -40,13 +41,19 @@ class WindSearch:
     At each θ, a factor on each source's rates and the background are solved for exactly.
     """
 
-    def __init__(self, errors: WindErrors, background: Background, readings: Readings) -> None:
+    def __init__(
+        self, errors: WindErrors, background: Background, readings: Readings, typical: Puffs
+    ) -> None:
+        """The `typical` puffs show at which times the wind bears on the readings."""
         self._errors, self._background = errors, background
         self._screening = Screening(readings, longest_burst=3)
         # A large level is free anyway, and would swamp the sums.
         self._values = readings.values - np.median(readings.values) * bool(background.columns.size)
         self._weights = np.ones(len(readings)) if readings.errors is None else readings.errors**-2.0
         self._least_variance = float(readings.errors is not None)
+        slopes = typical.at(np.zeros(errors.size)).jacobian(np.ones(errors.sources))
+        squares = (self._weights @ slopes.power(2))[: errors.offset_count]
+        self.prior = ScaleFreePrior(errors, np.sqrt(squares.reshape(2, -1).sum(axis=0)))
 
     def improved(self, puffs: Puffs, theta: Real) -> Real:
         """A better θ for these puffs."""
@@ -67,10 +74,12 @@ class WindSearch:
                 break
         return best.theta
 
-    def slopes(self, puffs: Puffs, theta: Real) -> sparse.csc_array:
-        """(reading, θ): the derivative of the plumes that fit best at θ."""
+    def nuisance(self, puffs: Puffs, theta: Real) -> Nuisance:
+        """A further step from θ, with the derivatives of the plumes that fit best there."""
         trial, _ = self._first_trial(puffs, theta)
-        return trial.plumes.jacobian(trial.factors)
+        precision, pull = self.prior.normal_equations(theta)
+        mean = linalg.solve(precision, pull, assume_a="sym")
+        return Nuisance(trial.plumes.jacobian(trial.factors), sparse.csr_array(precision), mean)
 
     def _first_trial(self, puffs: Puffs, theta: Real) -> tuple[_Trial, "_Weighing"]:
         plumes, residuals = puffs.at(theta), self._values
@@ -87,7 +96,7 @@ class WindSearch:
         return max(self._least_variance, correlation * trial.squares / len(residuals), 1e-300)
 
     def _cost(self, trial: _Trial, variance: float) -> float:
-        return float(trial.squares / variance + trial.theta @ self._errors.precision @ trial.theta)
+        return float(trial.squares / variance + self.prior.cost(trial.theta))
 
     def _weighing(self, residuals: Real) -> "_Weighing":
         """Huber's weights for the few wildest residuals, and the background that suits the rest."""
@@ -120,8 +129,9 @@ class WindSearch:
             [jacobian, sparse.csc_array(at.plumes.columns[:, at.factors > 0])], "csc"
         )
         normal, gradient = weigh.gram(design) / variance, design.T @ weigh(at.residuals) / variance
-        normal[:free, :free] += self._errors.precision[:free, :free]
-        gradient[:free] -= (self._errors.precision @ at.theta)[:free]
+        precision, pull = self.prior.normal_equations(at.theta)
+        normal[:free, :free] += precision[:free, :free]
+        gradient[:free] += pull[:free]
         scale = np.sqrt(np.diag(normal).clip(1e-300))
         normal = normal / scale / scale[:, None] + 1e-10 * np.eye(len(scale))
         step = np.zeros_like(at.theta)

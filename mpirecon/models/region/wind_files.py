@@ -82,7 +82,7 @@ def _open_field(
         area.ndim,
         keys.axes,
         keys.interval,
-        select=getattr(keys, "select", None),
+        select=keys.select,
         has_factor=bool(keys.factor),
     )
     field = on_root(comm, lambda: open_vector_field(request, time_units, area.is_geographic))
