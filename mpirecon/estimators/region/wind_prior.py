@@ -23,8 +23,8 @@ _SHARED, _REACH = 0.7, 100e3
 # Shear and eddies that the wind leaves out spread a plume: each one's diffusivity has an unknown
 # factor, whose logarithm has this standard deviation.
 _DIFFUSIVITY_SPREAD = 0.7
-# No plume is taken to move at less than this share of the given wind.
-_SLOWEST = 0.1
+# A wind under this share of the error is a calm.
+_CALM = 0.5
 _KNOTS_PER_MEMORY, _KNOTS_PER_CROSSING = 3, 2
 
 
@@ -131,17 +131,20 @@ class ScaleFreePrior:
         self._errors, given, rest = errors, errors.given, np.zeros(errors.sources)
         own = np.repeat(np.eye(errors.sources), len(errors.knots), axis=0)
         shares = own * sensitivities[:, None]
-        # In a calm, a plume has no speed to scale.
-        shares /= np.maximum((np.abs(given) ** 2 + errors.error**2 / 4) @ shares, 1e-300)
+        shares /= np.maximum(shares.sum(axis=0), 1e-300)
         self._given = np.r_[given.real, given.imag, rest]
         self._own = np.vstack([own, own, np.diag(rest)])  # (θ, source)
-        self._along = np.vstack([shares, shares, np.diag(rest)]) * self._given[:, None]
+        self._shares = np.vstack([shares, shares, np.diag(rest)])
+        self._given_speeds = self.speeds(0 * self._given)
+
+    def speeds(self, theta: Real) -> Real:
+        """(source,): each plume's rms speed. It is kept off 0, since a calm has none to scale."""
+        calm = _CALM * self._errors.error
+        return np.asarray(np.sqrt((self._given + theta) ** 2 @ self._shares + calm**2))
 
     def cost(self, theta: Real) -> float:
         """−2 × the logarithm of its density, up to a constant."""
-        if (scales := self._scales(theta)).min() < _SLOWEST:
-            return math.inf
-        u = self._unscaled(theta, scales)
+        u = self._unscaled(theta, self._scales(theta))
         return float(u @ self._errors.precision @ u)
 
     def normal_equations(self, theta: Real) -> tuple[Real, Real]:
@@ -149,13 +152,15 @@ class ScaleFreePrior:
         scales, precision = self._scales(theta), self._errors.precision
         # du / dθ = diag(1 / scales) + across @ along.T
         across = self._own * (self._given - (self._given + theta) / scales**2)[:, None]
-        right = precision / scales + precision @ across @ self._along.T
-        both = right / scales[:, None] + self._along @ (across.T @ right)
+        along = self._shares * (self._given + theta)[:, None]
+        along /= self.speeds(theta) * self._given_speeds
+        right = precision / scales + precision @ across @ along.T
+        both = right / scales[:, None] + along @ (across.T @ right)
         return both, -self._unscaled(theta, scales) @ right
 
     def _scales(self, theta: Real) -> Real:
         """For each entry of θ, the s of its source; 1 for a diffusivity's."""
-        return np.asarray(1 + self._own @ (theta @ self._along))
+        return np.asarray(1 + self._own @ (self.speeds(theta) / self._given_speeds - 1))
 
     def _unscaled(self, theta: Real, scales: Real) -> Real:
         return np.asarray((scales - 2) * self._given + (self._given + theta) / scales)
