@@ -81,8 +81,12 @@ class FitModel(ABC):
         """(time, knot): the strengths at these times are this @ the group "strengths"."""
 
     def prepare(self) -> bool:
-        """On all ranks, before the first pass: change the model, now that the readings are known."""
+        """On all ranks, before the first pass: change the model, now that it has the readings."""
         return False
+
+    def widened(self, solution: "Solution") -> "Solution":
+        """The last solution, with any errors that the least squares do not see."""
+        return solution
 
     def background(self, solution: "Solution") -> Real | None:
         """The part of each reading that comes from outside the model's domain."""

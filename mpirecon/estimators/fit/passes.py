@@ -119,7 +119,7 @@ class FitPass:
             covariance, misfit = comm.bcast((solution.covariance, solution.misfit))
             solution = solution._replace(covariance=covariance, misfit=misfit)
         moving = np.abs(step / unknowns.reach)[: len(step) * (not is_done)]
-        return Outcome(solution, None, self.is_rejected, moving)
+        return Outcome(model.widened(solution), None, self.is_rejected, moving)
 
     def arrays(self) -> dict[str, ArrayLike]:
         """For a checkpoint, beside the members' fields."""

@@ -1,7 +1,7 @@
 """The fit's model of a region whose wind is known only to within velocity.error."""
 
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -22,8 +22,17 @@ from mpirecon.parallel import on_root
 
 # The search is repeated when some unknown has moved by this share of its reach, up to this pass.
 _MOVED, _LAST_REVISION = 0.25, 6
-# Offsets whose rms is this many times velocity.error contradict it.
-_SURPRISING = 2.5
+_SURPRISING = 2.0
+# This share of velocity.error stays in a plume's speed, whatever the data show. An offset is the
+# same all along a plume, and the wind is not. In one image, a change in time can stand for that.
+_UNSEEN_IN_IMAGES, _UNSEEN_BY_SENSORS = 0.5, 0.75
+
+
+class _Found(NamedTuple):
+    theta: Real
+    values: Real  # of the fit's own unknowns, when θ was sought
+    speeds: Real  # (source,), of the plumes
+    surprise: float
 
 
 class CorrectedWindModel(RegionModel):
@@ -35,8 +44,7 @@ class CorrectedWindModel(RegionModel):
     """
 
     sources_apart = True
-    _theta: Real | None = None
-    _searched_at: Real  # the values of the other unknowns
+    _found: _Found | None = None
     _remainder: Nuisance | None = None
 
     @cached_property
@@ -45,21 +53,23 @@ class CorrectedWindModel(RegionModel):
         return WindErrors(self.region)
 
     def prepare(self) -> bool:
-        if self._theta is not None:
+        if self._found:
             return False
         self._search(self.unknowns.guess, BLURS)
         return True
 
     def revise(self, solution: Solution, number: int) -> bool:
-        moves = np.abs(solution.values - self._searched_at) / self.unknowns.reach
+        assert self._found
+        moves = np.abs(solution.values - self._found.values) / self.unknowns.reach
         is_due = moves.max() > _MOVED or (len(self.knots) > 1 and number == 0)
         if is_due and number <= _LAST_REVISION:
             self._search(solution.values, BLURS[-2:])
         return bool(is_due and number <= _LAST_REVISION)
 
     def nuisance(self, values: Real, misfit: Real, jacobian: Real, weights: Real) -> Nuisance:
-        assert self._theta is not None
-        own = self._remainder or self._searcher().nuisance(self._puffs(0.0), self._theta)
+        assert self._found
+        theta, at = self._found[:2]
+        own = self._remainder or self._searcher(at).nuisance(self._puffs(at, 0.0), theta)
         self._remainder = own
         if (other := super().nuisance(values, misfit, jacobian, weights)) is None:
             return own
@@ -70,13 +80,13 @@ class CorrectedWindModel(RegionModel):
         )
 
     def arrays(self) -> dict[str, ArrayLike]:
-        if self._theta is None:
-            return {}
-        return {"wind/theta": self._theta, "wind/searched_at": self._searched_at}
+        found = self._found._asdict() if self._found else {}
+        return {f"wind/{name}": value for name, value in found.items()}
 
     def restore(self, arrays: Arrays) -> None:
         if "wind/theta" in arrays:
-            self._theta, self._searched_at = arrays["wind/theta"], arrays["wind/searched_at"]
+            theta, values, speeds, surprise = (arrays[f"wind/{name}"] for name in _Found._fields)
+            self._found = _Found(theta, values, speeds, float(surprise))
 
     def summary(self, solution: Solution) -> dict[str, Any]:
         theta = self._final_theta(solution)
@@ -95,39 +105,57 @@ class CorrectedWindModel(RegionModel):
         }
 
     def warnings(self, solution: Solution) -> list[str]:
-        sizes = self._offset_rms(self._final_theta(solution))
-        surprise = (
-            f"The plume of {self.names[int(sizes.argmax())]} needs a wind that is off by "
-            f"{sizes.max():.2g} m/s, and velocity.error is {self.errors.error:g}. Check the wind's "
-            "level and time, and that no source is missing nearby; or raise velocity.error."
+        assert self._found
+        sizes, surprise = self._offset_rms(self._final_theta(solution)), self._found.surprise
+        doubt = (
+            f"The plumes need corrections {surprise:.1f} times larger than velocity.error makes "
+            f"likely, the largest for {self.names[int(sizes.argmax())]}. The errors have been "
+            "raised to match. Check the wind's level and time, and the sources' places and widths; "
+            "or raise velocity.error."
         )
-        is_surprising = bool(sizes.max() > _SURPRISING * self.errors.error)
-        return super().warnings(solution) + [surprise] * is_surprising
+        return super().warnings(solution) + [doubt] * (surprise > _SURPRISING)
+
+    def widened(self, solution: Solution) -> Solution:
+        """With the error of each plume's speed that offsets cannot find, and so of its rate."""
+        assert self._found
+        unseen = _UNSEEN_BY_SENSORS if self.readings.image_numbers is None else _UNSEEN_IN_IMAGES
+        rates, part = (
+            self.unknowns.named(solution.values)["strengths"],
+            self.unknowns.slices["strengths"],
+        )
+        errors = (rates * unseen * self.errors.error / self._found.speeds).ravel()
+        is_same_source = np.tile(np.eye(len(self.names)), (len(rates),) * 2)
+        covariance = solution.covariance.copy()
+        covariance[part, part] += np.outer(errors, errors) * is_same_source
+        return solution._replace(covariance=covariance * max(1.0, self._found.surprise) ** 2)
 
     def _new_transport(self, values: Named, source: int | None) -> OpenTransport:
-        if self._theta is None or source is None:
+        if self._found is None or source is None:
             return super()._new_transport(values, source)
         diffusivity, decay, factor = self.coefficients(values)
-        diffusivity *= float(self.errors.diffusivity_factors(self._theta)[source])
-        offsets = self.errors.offsets_in_time(self._theta)
+        diffusivity *= float(self.errors.diffusivity_factors(self._found.theta)[source])
+        offsets = self.errors.offsets_in_time(self._found.theta)
         return self._transport.changed(diffusivity, decay, factor, (offsets, source))
 
     def _search(self, values: Real, blurs: tuple[float, ...]) -> None:
-        def search() -> Real:
-            theta = np.zeros(self.errors.size) if self._theta is None else self._theta
-            searcher = self._searcher()
+        def search() -> _Found:
+            theta = self._found.theta if self._found else np.zeros(self.errors.size)
+            searcher = self._searcher(values)
             for blur in blurs:
-                theta = searcher.improved(self._puffs(blur), theta)
-            return theta
+                theta = searcher.improved(puffs := self._puffs(values, blur), theta)
+            return _Found(
+                theta, values, searcher.prior.speeds(theta), searcher.surprise(puffs, theta)
+            )
 
-        self._searched_at, self._remainder = values, None
-        self._theta = on_root(self._transport.grid.comm, search)
+        self._found, self._remainder = on_root(self._transport.grid.comm, search), None
 
-    def _searcher(self) -> WindSearch:
-        return WindSearch(self.errors, self.background_model, self.readings, self._puffs(0.25))
+    def _searcher(self, values: Real) -> WindSearch:
+        return WindSearch(
+            self.errors, self.background_model, self.readings, self._puffs(values, 0.25)
+        )
 
-    def _puffs(self, blur: float) -> Puffs:
-        named = self.unknowns.named(self._searched_at)
+    def _puffs(self, values: Real, blur: float) -> Puffs:
+        named = self.unknowns.named(values)
         blobs, probes = blobs_of(self.sources(named)), probes_of(self.readings, self.region)
         puffs = Puffs(blobs, probes, self.region, self.coefficients(named), self.errors, blur)
         if len(self.knots) > 1 and named["strengths"].any():
@@ -137,7 +165,8 @@ class CorrectedWindModel(RegionModel):
         return puffs
 
     def _final_theta(self, solution: Solution) -> Real:
-        return np.asarray(self._theta + solution.nuisance[-self.errors.size :])
+        assert self._found
+        return np.asarray(self._found.theta + solution.nuisance[-self.errors.size :])
 
     def _offset_rms(self, theta: Real) -> Real:
         """(source,), of one component."""

@@ -123,7 +123,8 @@ class ScaleFreePrior:
     A wind and a rate that are both s times smaller give the same plume, bent by offsets that are s
     times smaller too. A normal prior on θ itself would prefer that, and so make every rate too
     low. This one is on u = (s − 1) g + (g + θ) / s − g, with g the given wind. To first order
-    u = θ, and u's part across the wind does not change with s.
+    u = θ, and u's part across the wind does not change with s. A diffusivity's factor is
+    divided by s too.
     """
 
     def __init__(self, errors: WindErrors, sensitivities: Real) -> None:
@@ -133,8 +134,9 @@ class ScaleFreePrior:
         shares = own * sensitivities[:, None]
         shares /= np.maximum(shares.sum(axis=0), 1e-300)
         self._given = np.r_[given.real, given.imag, rest]
-        self._own = np.vstack([own, own, np.diag(rest)])  # (θ, source)
+        self._own = np.vstack([own, own, np.eye(errors.sources)])  # (θ, source)
         self._shares = np.vstack([shares, shares, np.diag(rest)])
+        self._is_offset = np.arange(errors.size) < errors.offset_count
         self._given_speeds = self.speeds(0 * self._given)
 
     def speeds(self, theta: Real) -> Real:
@@ -151,16 +153,19 @@ class ScaleFreePrior:
         """The precision and the gradient of a step from θ, as in Gauss–Newton."""
         scales, precision = self._scales(theta), self._errors.precision
         # du / dθ = diag(1 / scales) + across @ along.T
-        across = self._own * (self._given - (self._given + theta) / scales**2)[:, None]
+        by_scale = self._given - (self._given + theta) / scales**2
+        across = self._own * np.where(self._is_offset, by_scale, -1 / scales)[:, None]
+        diagonal = np.where(self._is_offset, 1 / scales, 1)
         along = self._shares * (self._given + theta)[:, None]
         along /= self.speeds(theta) * self._given_speeds
-        right = precision / scales + precision @ across @ along.T
-        both = right / scales[:, None] + along @ (across.T @ right)
+        right = precision * diagonal + precision @ across @ along.T
+        both = right * diagonal[:, None] + along @ (across.T @ right)
         return both, -self._unscaled(theta, scales) @ right
 
     def _scales(self, theta: Real) -> Real:
-        """For each entry of θ, the s of its source; 1 for a diffusivity's."""
+        """For each entry of θ, the s of its source."""
         return np.asarray(1 + self._own @ (self.speeds(theta) / self._given_speeds - 1))
 
     def _unscaled(self, theta: Real, scales: Real) -> Real:
-        return np.asarray((scales - 2) * self._given + (self._given + theta) / scales)
+        offsets = (scales - 2) * self._given + (self._given + theta) / scales
+        return np.where(self._is_offset, offsets, theta - np.log(scales))

@@ -23,7 +23,8 @@ _MOST_STEPS, _MOST_LAST_STEPS, _MOST_HALVINGS = 6, 15, 5
 _LEAST_GAIN = 0.3
 # Of the residuals beyond this many deviations, at most this share counts as wild.
 _WILD, _WILD_SHARE = 5.0, 0.005
-
+# This many are added to the count of determined unknowns, which may be near 0.
+_SPARE_FREEDOM = 2
 _BLOCK_ROWS = 512
 
 
@@ -81,6 +82,16 @@ class WindSearch:
         mean = linalg.solve(precision, pull, assume_a="sym")
         return Nuisance(trial.plumes.jacobian(trial.factors), sparse.csr_array(precision), mean)
 
+    def surprise(self, puffs: Puffs, theta: Real) -> float:
+        """θ's size in its prior, over what so many determined unknowns would have by chance."""
+        trial, weigh = self._first_trial(puffs, theta)
+        variance, size = self._variance(trial, weigh), len(theta)
+        inverse, gradient, precision = self._linearised(trial, weigh, variance, size)
+        determined = size - np.trace(
+            inverse(np.pad(precision, ((0, len(gradient) - size), (0, 0))))
+        )
+        return float(np.sqrt(self.prior.cost(theta) / (determined + _SPARE_FREEDOM)))
+
     def _first_trial(self, puffs: Puffs, theta: Real) -> tuple[_Trial, "_Weighing"]:
         plumes, residuals = puffs.at(theta), self._values
         for _ in range(2):  # the weights and the background's stiffness depend on the residuals
@@ -111,7 +122,7 @@ class WindSearch:
         return weigh
 
     def _trial(self, theta: Real, plumes: Plumes, weigh: "_Weighing") -> _Trial:
-        """A source cannot be negative here, or its plume would go in search of dips in the noise."""
+        """No rate is negative here, or its plume would go in search of dips in the noise."""
         columns = plumes.columns
         weighed = weigh(columns)
         normal, moments = columns.T @ weighed, weighed.T @ self._values
@@ -124,6 +135,16 @@ class WindSearch:
 
     def _step(self, at: _Trial, weigh: "_Weighing", variance: float, free: int) -> Real:
         """The Gauss–Newton step in the first `free` entries of θ."""
+        inverse, gradient, _ = self._linearised(at, weigh, variance, free)
+        return np.pad(inverse(gradient)[:free], (0, len(at.theta) - free))
+
+    def _linearised(
+        self, at: _Trial, weigh: "_Weighing", variance: float, free: int
+    ) -> tuple[Callable[[Real], Real], Real, Real]:
+        """For those entries and the rates: the normal matrix's inverse, and the gradient.
+
+        The third result is the prior's part of that matrix.
+        """
         jacobian = at.plumes.jacobian(at.factors)[:, :free]
         design = sparse.hstack(
             [jacobian, sparse.csc_array(at.plumes.columns[:, at.factors > 0])], "csc"
@@ -134,9 +155,12 @@ class WindSearch:
         gradient[:free] += pull[:free]
         scale = np.sqrt(np.diag(normal).clip(1e-300))
         normal = normal / scale / scale[:, None] + 1e-10 * np.eye(len(scale))
-        step = np.zeros_like(at.theta)
-        step[:free] = (linalg.cho_solve(linalg.cho_factor(normal), gradient / scale) / scale)[:free]
-        return step
+        factors = linalg.cho_factor(normal)
+
+        def inverse(right: Real) -> Real:
+            return np.asarray((linalg.cho_solve(factors, (right.T / scale).T).T / scale).T)
+
+        return inverse, gradient, precision
 
 
 class _Weighing:

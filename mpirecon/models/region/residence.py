@@ -33,13 +33,15 @@ class Residence:
         coefficients: tuple[float, float],
         span: tuple[float, float],
         allowance: float = 1.0,
+        limit: float = LONGEST,
     ) -> None:
         """`sources` are centres and widths, and `coefficients` the diffusivity and the decay.
 
-        Each stay is lengthened by the factor `allowance`, for a wind that may be slower.
+        Each stay is lengthened by the factor `allowance`, for a wind that may be slower. None is
+        longer than `limit`.
         """
         (centers, widths), (diffusivity, decay) = sources, coefficients
-        longest = longest_stay(area, diffusivity, decay)
+        self.longest = longest = min(limit, longest_stay(area, diffusivity, decay))
         crossing = area.size / max(wind.rms_speed, area.size / longest)
         step = max(crossing / _STEPS_PER_CROSSING, longest / _MOST_STEPS / 8)
         count = min(math.ceil((span[1] - span[0]) / step), _MOST_PARCELS // len(centers)) + 2

@@ -18,7 +18,7 @@ from mpirecon.io.readings.request import ReadingsRequest
 from mpirecon.models.region import account
 from mpirecon.models.region.config import RegionConfig
 from mpirecon.models.region.region import Region
-from mpirecon.models.region.residence import Residence, longest_stay
+from mpirecon.models.region.residence import LONGEST, Residence, longest_stay
 from mpirecon.models.region.resolution import choose_layout
 from mpirecon.models.region.sources import PlaneSource, plane_source
 from mpirecon.models.region.tracer_units import conversion
@@ -38,6 +38,8 @@ if TYPE_CHECKING:
 _UNFILLED, _BADLY_UNFILLED = 0.01, 0.1
 # The run allows for coefficients that turn out this many times smaller than their first guess.
 _GUESS_ERROR = 3.0
+# A wind with an error cannot place tracer that has lingered for more than so many crossings.
+_CROSSINGS = 1.5
 
 
 class RegionDomain(Domain):
@@ -122,8 +124,11 @@ class RegionDomain(Domain):
         slower = self._wind_error / (coarse.rms_speed or 1) + 0.5 * ("velocity_factor" in estimate)
         centers, widths, _ = map(np.concatenate, zip(*(s.lumps() for s in sources), strict=True))
         puffs, allowance = (centers @ [1, 1j], widths), 1 + min(0.5, slower)
+        crossing = area.size / max(coarse.rms_speed, self._wind_error, 1e-30)
+        limit = _CROSSINGS * crossing if self._wind_error else LONGEST
         return coarse, on_root(
-            comm, lambda: Residence(coarse, area, puffs, (diffusivity, decay), span, allowance)
+            comm,
+            lambda: Residence(coarse, area, puffs, (diffusivity, decay), span, allowance, limit),
         )
 
 
@@ -147,15 +152,16 @@ def _filled(readings: Readings, residence: Residence, notices: Notices) -> Readi
     if np.mean(missing > _UNFILLED) <= 0.5:
         return readings.without(missing > _UNFILLED, "before the plumes have filled the region")
     if np.median(missing) > _BADLY_UNFILLED:
-        hours = (np.median(readings.times) - residence.start) / 3600
+        age = min(float(np.median(readings.times)) - residence.start, residence.longest)
+        is_record_short = age < residence.longest
         notices.warnings.append(
-            f"The run starts only {hours:.1f} h before the middle of the readings, and of what was "
-            f"emitted then, {np.median(missing):.0%} is still in the region. Older tracer is missing "
-            "from the model, so rates may be too high. "
+            f"The model follows tracer for {age / 3600:.1f} h, and then {np.median(missing):.0%} of "
+            "what one source emitted is still in the region. Older tracer is missing from the "
+            "model, so rates may be too high. "
             + (
-                "Take a smaller region."
-                if hours > 70
-                else "Give an earlier wind, or a smaller region."
+                "Give an earlier wind, or a smaller region."
+                if is_record_short
+                else "The wind is calm there: take a smaller region, or another time."
             )
         )
     return readings
