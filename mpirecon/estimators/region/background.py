@@ -21,12 +21,24 @@ _READINGS_PER_KNOT, _FEWEST_PER_KNOT = 2, 20
 
 
 class Background:
-    """The background at the readings is `columns` @ b. This one is none at all."""
+    """The background at the readings is `columns` @ b. This one is none at all.
+
+    It is level, or smooth, in the user's units. So a mixing ratio's follows the surface pressure.
+    """
 
     has_stiffness = False  # whether its precision depends on the residuals
 
-    def __init__(self, readings: Readings) -> None:
-        self.columns = sparse.csr_array((len(readings), 0))
+    def __init__(self, readings: Readings, factors: float | Real) -> None:
+        """`factors` have turned the user's values into those of the readings."""
+        self._level = np.broadcast_to(factors / np.mean(factors), len(readings))
+        self.columns = sparse.csr_array(sparse.diags(self._level) @ self._basis(readings))
+
+    def without_level(self, values: Real) -> Real:
+        """Less their large common level, if that is free. It would swamp sums of squares."""
+        return values - self._level * np.median(values / self._level) * bool(self.columns.shape[1])
+
+    def _basis(self, readings: Readings) -> sparse.sparray:
+        return sparse.csr_array((len(readings), 0))
 
     def precision(self, residuals: Real, weights: Real) -> sparse.sparray:
         """That of the prior on b, given what the plumes leave of the readings.
@@ -39,13 +51,10 @@ class Background:
 class UniformBackground(Background):
     """One free level for each time or overpass."""
 
-    def __init__(self, readings: Readings) -> None:
-        groups = _simultaneous(readings)
-        if groups is None:
-            self.columns = _linear_in_time(readings)
-        else:
-            rows = np.arange(len(readings))
-            self.columns = sparse.csr_array((np.ones(len(readings)), (rows, groups)))
+    def _basis(self, readings: Readings) -> sparse.sparray:
+        if (groups := _simultaneous(readings)) is None:
+            return _linear_in_time(readings)
+        return sparse.csr_array((np.ones(len(readings)), (np.arange(len(readings)), groups)))
 
 
 class SmoothBackground(Background):
@@ -57,7 +66,7 @@ class SmoothBackground(Background):
 
     has_stiffness = True
 
-    def __init__(self, readings: Readings) -> None:
+    def _basis(self, readings: Readings) -> sparse.sparray:
         groups = _simultaneous(readings)
         if groups is None:
             groups = np.arange(len(readings)) // _readings_per_knot(readings)
@@ -71,14 +80,13 @@ class SmoothBackground(Background):
         values = (x[:, :, None] * y[:, None, :]).ravel()
         starts = np.arange(len(readings) + 1) * 16
         shape = (len(readings), count * nx * ny)
-        self.columns = sparse.csr_array((values, numbers.ravel(), starts), shape)
         self._penalty = _roughness(nx, ny)
+        return sparse.csr_array((values, numbers.ravel(), starts), shape)
 
     def precision(self, residuals: Real, weights: Real) -> sparse.sparray:
         size, unit = len(self._penalty), float(np.mean(weights))
         weighted = self.columns.T.multiply(weights / unit).tocsr()
-        # Without the large mean, which is free anyway and would swamp the sums.
-        residuals = residuals - np.average(residuals, weights=weights)
+        residuals = self.without_level(residuals)
         normal, moments = (weighted @ self.columns).tocsr(), weighted @ residuals
         left = np.full(len(_STIFFNESSES), weights / unit @ residuals**2)
         log_determinant = -self._count * (size - 1) * np.log(_STIFFNESSES)

@@ -125,7 +125,8 @@ class RegionModel(SourceModel):
     @cached_property
     def background_model(self) -> Background:
         """As observations.background says."""
-        return BACKGROUNDS[cast(Any, self.case.observations).background](self.readings)
+        kind = BACKGROUNDS[cast(Any, self.case.observations).background]
+        return kind(self.readings, self.region.conversion.factor)
 
     def background(self, solution: Solution) -> Real:
         columns = self.background_model.columns
@@ -149,7 +150,7 @@ class RegionModel(SourceModel):
             rows[number] |= {
                 f"{a}_error": float(e) for a, e in zip(area.names, spread, strict=True)
             }
-        explained = results.variance_explained(self.readings, solution, self.background(solution))
+        explained = results.variance_explained(self.region, self.readings, solution, self.background(solution))
         return {"sources": rows, "variance_explained": explained}
 
     def datasets(self, solution: Solution, times: Real) -> dict[str, Variable]:

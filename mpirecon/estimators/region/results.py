@@ -20,14 +20,14 @@ _ABOVE_NOISE, _HARMLESS_SCATTER = 1.25, 0.01
 
 
 def variance_explained(
-    readings: Readings, solution: Solution, background: Real
+    region: Region, readings: Readings, solution: Solution, background: Real
 ) -> dict[str, float]:
     """The share of the readings' variance that the model explains; and of that above background."""
-    used = solution.weights > 0
-    left = np.mean((readings.values - solution.modelled)[used] ** 2)
+    used, factor = solution.weights > 0, region.conversion.factor
+    left = np.mean(((readings.values - solution.modelled) / factor)[used] ** 2)
     wholes = {"readings": readings.values, "above_background": readings.values - background}
     return {
-        name: float(1 - left / (np.var(each[used]) or left or 1)) for name, each in wholes.items()
+        name: float(1 - left / (np.var((each / factor)[used]) or left or 1)) for name, each in wholes.items()
     }
 
 

@@ -48,8 +48,7 @@ class WindSearch:
         """The `typical` puffs show at which times the wind bears on the readings."""
         self._errors, self._background = errors, background
         self._screening = Screening(readings, longest_burst=3)
-        # A large level is free anyway, and would swamp the sums.
-        self._values = readings.values - np.median(readings.values) * bool(background.columns.size)
+        self._values = background.without_level(readings.values)
         self._weights = np.ones(len(readings)) if readings.errors is None else readings.errors**-2.0
         self._least_variance = float(readings.errors is not None)
         slopes = typical.at(np.zeros(errors.size)).jacobian(np.ones(errors.sources))
