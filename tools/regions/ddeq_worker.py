@@ -47,6 +47,7 @@ def rates(data, winds, sources, gas, crs, systematic_variance):
     data = ddeq.dplume.detect_plumes(
         data, sources, gas, f"{gas}_std", systematic_variance, filter_size=1, crs=crs
     )
+    data = data.isel(source=data.detected_plume.any(data[gas].dims).values)
     data = ddeq.curves.fit_to_detections(data)
     data = ddeq.curves.compute_plume_areas(ddeq.curves.compute_natural_coords(data))
     data = ddeq.emissions.compute_plume_signal(ddeq.background.estimate(data, gas), gas)

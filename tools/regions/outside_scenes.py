@@ -65,10 +65,14 @@ def timed(*command: object) -> tuple[str, np.ndarray]:
     """What a command prints, and its wall and CPU seconds."""
 
     def clocks() -> np.ndarray:
-        return np.array([time.perf_counter(), sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2])])
+        return np.array(
+            [time.perf_counter(), sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2])]
+        )
 
     before, threads = clocks(), {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
-    done = subprocess.run([*map(str, command)], env=os.environ | threads, text=True, capture_output=True)
+    done = subprocess.run(
+        [*map(str, command)], env=os.environ | threads, text=True, capture_output=True
+    )
     if done.returncode:
         sys.exit(done.stdout + done.stderr)
     return done.stdout, clocks() - before
@@ -85,14 +89,19 @@ def both(out: Path, python: Path, scene: str) -> tuple[dict, dict, np.ndarray]:
 
 def show_times(seconds: np.ndarray) -> None:
     for clock, (ours, theirs) in zip(("Wall", "CPU"), seconds.T, strict=True):
-        print(f"{clock} time: mpirecon {ours:.1f} s, ddeq {theirs:.1f} s: {ours / theirs:.1f} times")
+        print(
+            f"{clock} time: mpirecon {ours:.1f} s, ddeq {theirs:.1f} s: {ours / theirs:.1f} times"
+        )
 
 
 def matimba(out: Path, python: Path) -> None:
     summary, peer, seconds = both(out, python, "matimba")
     found = {"mpirecon": [summary["sources"][0][key] for key in ("rate", "error")]}
     found |= {f"ddeq {method}": rates["Matimba"] for method, rates in peer.items() if rates}
-    print("Matimba, in kg/s of NO2:", ", ".join(f"{k} {r:.2f} ± {e:.2f}" for k, (r, e) in found.items()))
+    print(
+        "Matimba, in kg/s of NO2:",
+        ", ".join(f"{k} {r:.2f} ± {e:.2f}" for k, (r, e) in found.items()),
+    )
     print("Variance explained:", summary["variance_explained"], summary["estimates"])
     print(*summary["warnings"], sep="\n")
     show_times(seconds)
@@ -115,7 +124,9 @@ def smartcarb(out: Path, python: Path, draws: int) -> None:
     table = pd.DataFrame(rows).sort_values(["source", "draw"])
     table["errors off"] = (table.rate - table.true) / table.error
     print("\nSMARTCARB, in Mt a year:", table.round(1).to_string(index=False), sep="\n")
-    print(f"{(table['errors off'].abs() <= 3).sum()} of {len(table)} rates are within three errors.")
+    print(
+        f"{(table['errors off'].abs() <= 3).sum()} of {len(table)} rates are within three errors."
+    )
     clear = table[table.source != UNDER_CLOUD]
     for name, column in (("mpirecon", "rate"), ("ddeq CSF", "CSF"), ("ddeq IME", "IME")):
         off = (clear[column] / clear.true - 1).abs()

@@ -97,12 +97,10 @@ class CorrectedWindModel(RegionModel):
         return super().summary(solution) | {"wind_correction": correction}
 
     def datasets(self, solution: Solution, times: Real) -> dict[str, Variable]:
-        theta, sources = self._final_theta(solution), np.arange(len(self.names))
-        offsets = self.errors.offsets_at(theta, sources, times[:, None])
-        return super().datasets(solution, times) | {
-            "wind_offset_x": Variable(("time", "pattern"), offsets.real),
-            "wind_offset_y": Variable(("time", "pattern"), offsets.imag),
-        }
+        rows = np.array([*map(self.errors.in_time(self._final_theta(solution)), times.tolist())])
+        names = ("wind_offset_x", "wind_offset_y", "plume_loss")
+        own = {name: Variable(("time", "pattern"), rows[:, i]) for i, name in enumerate(names)}
+        return super().datasets(solution, times) | own
 
     def warnings(self, solution: Solution) -> list[str]:
         assert self._found
@@ -134,8 +132,8 @@ class CorrectedWindModel(RegionModel):
             return super()._new_transport(values, source)
         diffusivity, decay, factor = self.coefficients(values)
         diffusivity *= float(self.errors.diffusivity_factors(self._found.theta)[source])
-        offsets = self.errors.offsets_in_time(self._found.theta)
-        return self._transport.changed(diffusivity, decay, factor, (offsets, source))
+        corrections = self.errors.in_time(self._found.theta)
+        return self._transport.changed(diffusivity, decay, factor, (corrections, source))
 
     def _search(self, values: Real, blurs: tuple[float, ...]) -> None:
         def search() -> _Found:

@@ -150,7 +150,9 @@ class RegionModel(SourceModel):
             rows[number] |= {
                 f"{a}_error": float(e) for a, e in zip(area.names, spread, strict=True)
             }
-        explained = results.variance_explained(self.region, self.readings, solution, self.background(solution))
+        explained = results.variance_explained(
+            self.region, self.readings, solution, self.background(solution)
+        )
         return {"sources": rows, "variance_explained": explained}
 
     def datasets(self, solution: Solution, times: Real) -> dict[str, Variable]:

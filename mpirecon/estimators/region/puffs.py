@@ -115,7 +115,8 @@ class Puffs:
             variances[puff] + probes.variances[rows],
         )
         exponent = (apart.real**2 + apart.imag**2) / (2 * variance)
-        values = self.masses[puff] * np.exp(-exponent) / (2 * math.pi * variance)
+        masses = self.masses * np.exp(-self._moves @ self._errors.losses(theta).ravel())
+        values = masses[puff] * np.exp(-exponent) / (2 * math.pi * variance)
         widening = exponent - 1
         if probes.heights is not None:
             profile, stretching = self._profile(probes.heights[rows], self._heights[puff], variance)
@@ -125,14 +126,14 @@ class Puffs:
             return sparse.csc_array((entries, rows, starts), (len(probes.times), len(centers)))
 
         slope = values / variance
-        by_center = matrix(slope * apart.real), matrix(slope * apart.imag)
+        by_history = matrix(slope * apart.real), matrix(slope * apart.imag), matrix(-values)
         by_factor = matrix(slope * widening * grown[puff])
         summing = sparse.csr_array(
             (np.ones(len(centers)), (np.arange(len(centers)), self.sources)),
             (len(centers), self._errors.sources),
         )
         return Plumes(
-            (matrix(values) @ summing).toarray(), by_center, by_factor, self._moves, summing
+            (matrix(values) @ summing).toarray(), by_history, by_factor, self._moves, summing
         )
 
     def _centers(self, theta: Real) -> Complex:
@@ -160,12 +161,14 @@ class Puffs:
 class Plumes(NamedTuple):
     """Each source's part in each reading, (reading, source), and each puff's derivatives.
 
-    by_center, by_factor: (reading, puff), by its x and y, and by the logarithm of its diffusivity.
-    moves: (puff, offset), how far each offset moves it. summing: (puff, source), whose it is.
+    by_history, by_factor: (reading, puff), by the integrals over its life of u, v and the loss,
+        and by the logarithm of its diffusivity.
+    moves: (puff, source × knot), each knot's part in those integrals.
+    summing: (puff, source), whose it is.
     """
 
     columns: Real
-    by_center: tuple[sparse.csc_array, sparse.csc_array]
+    by_history: tuple[sparse.csc_array, ...]
     by_factor: sparse.csc_array
     moves: sparse.csr_array
     summing: sparse.csr_array
@@ -175,7 +178,7 @@ class Plumes(NamedTuple):
         of_puffs = (self.summing @ rates)[:, None]
         moves, summing = (each.multiply(of_puffs).tocsc() for each in (self.moves, self.summing))
         return sparse.hstack(
-            [*(d @ moves for d in self.by_center), self.by_factor @ summing], "csc"
+            [*(d @ moves for d in self.by_history), self.by_factor @ summing], "csc"
         )
 
 

@@ -27,7 +27,8 @@ def variance_explained(
     left = np.mean(((readings.values - solution.modelled) / factor)[used] ** 2)
     wholes = {"readings": readings.values, "above_background": readings.values - background}
     return {
-        name: float(1 - left / (np.var((each / factor)[used]) or left or 1)) for name, each in wholes.items()
+        name: float(1 - left / (np.var((each / factor)[used]) or left or 1))
+        for name, each in wholes.items()
     }
 
 

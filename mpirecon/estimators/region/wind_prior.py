@@ -11,8 +11,8 @@ from mpirecon.errors import BadInput
 from mpirecon.models.region.region import Region
 from mpirecon.numerics.jit import Complex, Integer, Real
 
-# Knots are thinned to give about this many offsets. Two for each span are always left.
-_MOST_OFFSETS, _MOST_UNKNOWNS = 1600, 2500
+# Knots are thinned to give about this many unknowns. Two for each span are always left.
+_USUAL_UNKNOWNS, _MOST_UNKNOWNS = 1600, 2500
 
 # The share of the error's variance that lasts: half a fixed vector, half a factor and a turn.
 _LASTING = 0.4
@@ -23,6 +23,8 @@ _SHARED, _REACH = 0.7, 100e3
 # Shear and eddies that the wind leaves out spread a plume: each one's diffusivity has an unknown
 # factor, whose logarithm has this standard deviation.
 _DIFFUSIVITY_SPREAD = 0.7
+# Layers with other winds take tracer out of a plume, or back, at the error over about this length.
+_LOSS_LENGTH = 25e3
 # A wind under this share of the error is a calm.
 _CALM = 0.5
 _KNOTS_PER_MEMORY, _KNOTS_PER_CROSSING = 3, 2
@@ -34,8 +36,11 @@ class WindErrors:
     An offset is uniform in space and linear in time between knots. That can bend and stretch a
     plume in any way along its length, so it stands for errors in space too.
 
-    A vector θ holds the offsets u (source, knot), then v likewise, then for each source the
-    logarithm of the factor on its diffusivity. Its prior is normal about 0, with `precision`.
+    Each plume also has a rate of loss, of either sign, and a factor on its diffusivity. They stand
+    for shear, which one layer cannot have.
+
+    A vector θ holds the offsets u (source, knot), then v and the losses likewise, then the
+    logarithms of the factors. Its prior is normal about 0, with `precision`.
     """
 
     def __init__(self, region: Region) -> None:
@@ -47,13 +52,14 @@ class WindErrors:
             _MEMORY / _KNOTS_PER_MEMORY, size / (wind.rms_speed + error) / _KNOTS_PER_CROSSING
         )
         lengths = spans[:, 1] - spans[:, 0]
-        spacing = max(spacing, 2 * self.sources * lengths.sum() / _MOST_OFFSETS)
+        spacing = max(spacing, 3 * self.sources * lengths.sum() / _USUAL_UNKNOWNS)
         counts = np.ceil(lengths / spacing).astype(int) + 1
         self.knots = np.concatenate(
             [np.linspace(*s, n) for s, n in zip(spans, counts, strict=True)]
         )
         self.offset_count = 2 * self.sources * len(self.knots)
-        self.size = self.offset_count + self.sources
+        self.knot_unknowns = 3 * self.sources * len(self.knots)
+        self.size = self.knot_unknowns + self.sources
         if self.size > _MOST_UNKNOWNS:
             raise BadInput(
                 f"velocity.error brings {self.size:,} unknowns, for {self.sources} sources in "
@@ -62,8 +68,10 @@ class WindErrors:
             )
         # (source × knot,): the given wind at each source.
         self.given = wind(np.repeat(centers, len(self.knots)), np.tile(self.knots, self.sources))
+        losses = _LASTING + (1 - _LASTING) * self._remembered()
         self.precision: Real = linalg.block_diag(
             linalg.inv(self._correlation(centers)) / error**2,
+            np.kron(np.eye(self.sources), linalg.inv(losses)) * (_LOSS_LENGTH / error) ** 2,
             np.eye(self.sources) / _DIFFUSIVITY_SPREAD**2,
         )
 
@@ -72,10 +80,17 @@ class WindErrors:
         u, v = theta[: self.offset_count].reshape(2, self.sources, -1)
         return np.asarray(u + 1j * v)
 
-    def offsets_in_time(self, theta: Real) -> Callable[[float], Complex]:
-        """From a time to each source's offset."""
-        sources = np.arange(self.sources)
-        return lru_cache(1)(lambda t: self.offsets_at(theta, sources, np.array(t)))
+    def in_time(self, theta: Real) -> Callable[[float], Real]:
+        """From a time to each source's u, v and rate of loss, as (3, source)."""
+        values = theta[: self.knot_unknowns].reshape(3, self.sources, -1)
+        numbers = np.arange(len(self.knots))
+
+        @lru_cache(1)
+        def at(t: float) -> Real:
+            shares = np.maximum(0, 1 - abs(np.interp(t, self.knots, numbers) - numbers))
+            return np.asarray(values @ shares)
+
+        return at
 
     def offsets_at(self, theta: Real, sources: Integer, times: Real) -> Complex:
         """The offsets of these sources, each at its own time."""
@@ -84,9 +99,13 @@ class WindErrors:
         values = self.offsets(theta).ravel()
         return np.asarray(np.interp(index, np.arange(len(values)), values))
 
+    def losses(self, theta: Real) -> Real:
+        """The rates of loss in 1/s, as (source, knot)."""
+        return theta[self.offset_count : self.knot_unknowns].reshape(self.sources, -1)
+
     def diffusivity_factors(self, theta: Real) -> Real:
         """One for each source."""
-        return np.asarray(np.exp(theta[self.offset_count :]))
+        return np.asarray(np.exp(theta[self.knot_unknowns :]))
 
     def displacements(self, sources: Integer, starts: Real, ends: Real) -> sparse.csr_array:
         """The matrix from offsets (source × knot) to how far they move parcels in these times."""
@@ -105,10 +124,13 @@ class WindErrors:
         places = (np.r_[rows, rows], np.r_[columns, columns + 1])
         return sparse.csr_array((entries, places), (len(sources), self.sources * count))
 
+    def _remembered(self) -> Real:
+        return np.asarray(np.exp(-np.abs(self.knots[:, None] - self.knots) / _MEMORY))
+
     def _correlation(self, centers: Complex) -> Real:
         nearness = _SHARED * np.exp(-np.abs(centers[:, None] - centers) / _REACH)
         nearness += (1 - _SHARED) * np.eye(self.sources)
-        passing = np.kron(nearness, np.exp(-np.abs(self.knots[:, None] - self.knots) / _MEMORY))
+        passing = np.kron(nearness, self._remembered())
         lasting = np.kron(nearness, np.ones((len(self.knots),) * 2))
         given = self.given / (math.sqrt(np.mean(np.abs(self.given) ** 2)) or 1)
         # As complex numbers, a factor and a turn are one factor on the given wind.
@@ -129,14 +151,18 @@ class ScaleFreePrior:
 
     def __init__(self, errors: WindErrors, sensitivities: Real) -> None:
         """`sensitivities` (source × knot,) weigh the times in a plume's mean speed."""
-        self._errors, given, rest = errors, errors.given, np.zeros(errors.sources)
+        self._errors, given, rest = (
+            errors,
+            errors.given,
+            np.zeros(errors.size - errors.offset_count),
+        )
         own = np.repeat(np.eye(errors.sources), len(errors.knots), axis=0)
         shares = own * sensitivities[:, None]
         shares /= np.maximum(shares.sum(axis=0), 1e-300)
         self._given = np.r_[given.real, given.imag, rest]
-        self._own = np.vstack([own, own, np.eye(errors.sources)])  # (θ, source)
-        self._shares = np.vstack([shares, shares, np.diag(rest)])
-        self._is_offset = np.arange(errors.size) < errors.offset_count
+        self._own = np.vstack([own, own, own, np.eye(errors.sources)])  # (θ, source)
+        self._shares = np.vstack([shares, shares, np.zeros((len(rest), errors.sources))])
+        self._is_offset = np.arange(errors.size) < errors.knot_unknowns
         self._given_speeds = self.speeds(0 * self._given)
 
     def speeds(self, theta: Real) -> Real:

@@ -53,12 +53,12 @@ class WindSearch:
         self._least_variance = float(readings.errors is not None)
         slopes = typical.at(np.zeros(errors.size)).jacobian(np.ones(errors.sources))
         squares = (self._weights @ slopes.power(2))[: errors.offset_count]
-        self.prior = ScaleFreePrior(errors, np.sqrt(squares.reshape(2, -1).sum(axis=0)))
+        self.prior = ScaleFreePrior(errors, squares.reshape(2, -1).sum(axis=0))
 
     def improved(self, puffs: Puffs, theta: Real) -> Real:
         """A better θ for these puffs."""
         best, weigh = self._first_trial(puffs, theta)
-        # A blurred puff says nothing of the diffusivity.
+        # A blurred puff says nothing of its diffusivity or its losses.
         free = self._errors.offset_count if puffs.blur else self._errors.size
         for _ in range(_MOST_STEPS if puffs.blur else _MOST_LAST_STEPS):
             variance = self._variance(best, weigh)

@@ -13,6 +13,8 @@ from mpirecon.numerics.transform import ONE, Transform
 
 # A step is not shortened for a wind whose rate, times this, is within the one that was foreseen.
 _TOLERATED = 0.8
+# From a time to the u, v and rate of loss of all sources' plumes, (3, source); and one's number.
+Correction = tuple[Callable[[float], Real], int]
 
 
 class OpenTransport(Transport):
@@ -32,15 +34,12 @@ class OpenTransport(Transport):
         decay: float,
         velocity: RegionVelocity,
         wind_factor: float = 1.0,
-        offset: tuple[Callable[[float], Complex], int] | None = None,
+        correction: Correction | None = None,
     ) -> None:
-        """v is `wind_factor` × the velocity + an offset, which is a horizontal wind u + iv.
-
-        `offset` has a function that gives those of all sources at a time, and this one's number.
-        """
+        """v is `wind_factor` × the velocity + the correction's u and v. Its loss adds to decay."""
         super().__init__(transform, diffusivity, decay, velocity)
         self.region, grid = velocity.region, self.grid
-        self._wind_factor, self._offset = wind_factor, offset
+        self._wind_factor, self._correction = wind_factor, correction
         self._factors = [*(-1j * wind_factor * k for k in grid.k), -ONE]
         self._absorbed = grid.spectral() if grid.ndim == 3 else None
         self._k_along, self._k_across = grid.k[-2].ravel(), grid.k[3 - grid.ndim].ravel()
@@ -50,14 +49,19 @@ class OpenTransport(Transport):
         diffusivity: float,
         decay: float,
         wind_factor: float,
-        offset: tuple[Callable[[float], Complex], int] | None = None,
+        correction: Correction | None = None,
     ) -> "OpenTransport":
         """The same region, with other coefficients."""
-        return OpenTransport(self.transform, diffusivity, decay, self.velocity, wind_factor, offset)
+        return OpenTransport(
+            self.transform, diffusivity, decay, self.velocity, wind_factor, correction
+        )
 
     def advect(self, state: Complex, t: float, out: Complex) -> None:
         velocity = self.velocity
-        uniform = complex(self._offset[0](t)[self._offset[1]]) if self._offset else 0j
+        u, v, loss = (
+            self._correction[0](t)[:, self._correction[1]] if self._correction else (0, 0, 0)
+        )
+        uniform = complex(u, v)
         if self.region.wind.is_uniform:  # which needs no transform
             self._multiply(state, [velocity.absorption], self._factors[-1:], out)
             uniform += self._wind_factor * velocity.uniform(t)
@@ -68,17 +72,17 @@ class OpenTransport(Transport):
             out *= self._wind_factor
             self._multiply(state, [velocity.absorption], self._factors[-1:], self._absorbed)
             out += self._absorbed
-        if uniform:
+        if uniform or loss:
             speeds = (uniform.real, uniform.imag)[:: 1 if self.grid.ndim == 2 else -1]
-            _add_advection(state, self._k_along, self._k_across, *speeds, out)
+            _add_advection(state, self._k_along, self._k_across, *speeds, float(loss), out)
 
     def crossing_rate(self, state: Complex, t: float) -> float:
         """That of the whole run, unless the margin or any source's offset is well above it now."""
         now, (kx, ky, *_) = 0.0, self.grid.largest_k
         if self.region.is_run_at(t):
-            offsets = self._offset[0](t) if self._offset else np.zeros(1)
+            u, v, _ = self._correction[0](t) if self._correction else np.zeros((3, 1))
             now = self._wind_factor * self.velocity.crossing_rate(t)
-            now += float(np.max(np.abs(offsets.real) * kx + np.abs(offsets.imag) * ky))
+            now += float(np.max(np.abs(u) * kx + np.abs(v) * ky))
         return max(_TOLERATED * now, self.velocity.usual_crossing_rate)
 
     def file_frame(self) -> FileFrame:
@@ -91,6 +95,7 @@ class OpenTransport(Transport):
         )
         units |= {f"wind_{name}": units[name] for name in area.names[:2]}
         units |= {f"wind_{name}": "m/s" for name in ("east", "north", "offset_x", "offset_y")}
+        units["plume_loss"] = "1/s"
         attributes = {name: {"units": text} for name, text in units.items()}
         maps: dict[str, Callable[[Real, Real], Real]] = {}
         if area.is_geographic:
@@ -116,10 +121,16 @@ class OpenTransport(Transport):
 
 @kernel
 def _add_advection(
-    state: Complex2, k_along: Real1, k_across: Real1, along: float, across: float, out: Complex2
+    state: Complex2,
+    k_along: Real1,
+    k_across: Real1,
+    along: float,
+    across: float,
+    loss: float,
+    out: Complex2,
 ) -> None:
-    """out −= i (k·v) state, for a uniform v with these parts along and across the lines."""
+    """out −= (i k·v + loss) state, for a uniform v with these parts along and across the lines."""
     for i in range(state.shape[0]):
         for j in range(state.shape[1]):
             frequency = along * k_along[j] + across * k_across[i]
-            out[i, j] += complex(frequency * state[i, j].imag, -frequency * state[i, j].real)
+            out[i, j] -= complex(loss, frequency) * state[i, j]
