@@ -84,7 +84,7 @@ def scene(seed, layers=1):
     winds = [wind] if layers == 1 else [wind.of_a_layer(random) for _ in range(layers)]
     seen = (-before, times, places, footprint)
     clean = np.mean(
-        [_columns(each, sources, (diffusivity, decay), *seen) for each in winds], axis=0
+        [columns(each, sources, (diffusivity, decay), *seen) for each in winds], axis=0
     )
     # From plumes that are barely seen to those that show every flaw of the model.
     peak = 1 / (np.sqrt(2 * np.pi) * width * 5)
@@ -99,11 +99,12 @@ def scene(seed, layers=1):
     )
 
 
-def _columns(wind, sources, coefficients, start, times, places, footprint):
+def columns(wind, sources, coefficients, start, times, places, footprint):
+    """(time, place): the tracer in each area. `footprint` is a reading's variance along an axis."""
     (centers, rates, width), (diffusivity, decay) = sources, coefficients
     step = 900 / np.ceil(900 * 11 / width)
     points, spreads, masses = np.empty((0, 2)), np.empty((0, 2, 2)), np.empty(0)
-    columns = []
+    seen_values = []
     for t in np.arange(start, times[-1], step):
         # New puffs are born in the middle of the step, so they take half of it.
         points = np.r_[points, centers]
@@ -119,5 +120,5 @@ def _columns(wind, sources, coefficients, start, times, places, footprint):
         if np.isclose(times, t + step, atol=1).any():
             apart, seen = places[:, None] - points, spreads + footprint * np.eye(2)
             squares = np.einsum("rpi,pij,rpj->rp", apart, np.linalg.inv(seen), apart)
-            columns.append(np.exp(-squares / 2) @ (masses / np.sqrt(np.linalg.det(seen))))
-    return np.array(columns) / (2 * np.pi)
+            seen_values.append(np.exp(-squares / 2) @ (masses / np.sqrt(np.linalg.det(seen))))
+    return np.array(seen_values) / (2 * np.pi)
