@@ -44,11 +44,25 @@ def detach(table: Mapping[str, Any]) -> tuple[dict[str, Any], Attachments]:
         attachments[token] = thing
         return token
 
+    def labelled(value: Any) -> Any:
+        """A table or an array of readings. Checkpoints know those by their content."""
+        if isinstance(value, list | tuple):
+            return [labelled(each) for each in value]
+        if _is_labelled(value) or hasattr(value, "__array__"):
+            return put(f"<array {len(attachments)} {type(value).__name__}>", value)
+        return value
+
     def plain(value: Any, name: str) -> Any:
         if isinstance(value, Mapping):
             value = {key: each for key, each in value.items() if each is not None}
-            if name == "observations" and hasattr(value.get("values"), "keys"):
-                value["file"] = value.pop("values")  # a DataFrame or a Dataset
+            if name == "observations" and str(value.get("kind", "modes")).lower() != "modes":
+                value |= {"file": value.pop("values")} if "values" in value else {}
+                value |= {key: labelled(value[key]) for key in ("file", "sites") if key in value}
+            elif name == "observations" and _is_labelled(value.get("file")):
+                raise BadInput(
+                    'observations.file is a DataFrame or an xarray object. Add kind = "sensors" '
+                    'or "pixels"; or, for whole snapshots, give observations.times and values.'
+                )
             elif name == "observations" and "values" in value:
                 snapshots = _snapshots(value.pop("times", None), value.pop("values"))
                 value["file"] = put(f"<array {snapshots.checksum:08x}>", snapshots)
@@ -56,9 +70,6 @@ def detach(table: Mapping[str, Any]) -> tuple[dict[str, Any], Attachments]:
         if name == "function" and callable(value):
             label = re.sub("[<>]", "", getattr(value, "__name__", "object"))
             return put(f"<function {len(attachments)} {label}>", value)
-        if name in ("file", "sites") and (hasattr(value, "dims") or hasattr(value, "columns")):
-            # A DataFrame or an xarray object. Checkpoints know its readings by their content.
-            return put(f"<array {len(attachments)} {type(value).__name__}>", value)
         if hasattr(value, "__array__"):
             value = np.asarray(value)
             if name == "patterns" and value.ndim > ndim:
@@ -79,6 +90,11 @@ def detach(table: Mapping[str, Any]) -> tuple[dict[str, Any], Attachments]:
     except (KeyError, TypeError):
         ndim = 2  # the schema says what is wrong
     return plain(table, ""), attachments
+
+
+def _is_labelled(value: object) -> bool:
+    """Whether it is a DataFrame or an xarray object, without importing their libraries."""
+    return hasattr(value, "dims") or hasattr(value, "columns")
 
 
 def _snapshots(times: Any, values: Any) -> Snapshots:
