@@ -4,8 +4,10 @@ import numpy as np
 
 from mpirecon.numerics.jit import Real
 
-_NINES = (999, 9999, 99999, 999999, 999.9, 999.99, 999.999, 9999.9, 9999.99)
-_MARKS = np.array([-99, -99.9, -99.99, -6999, -7999, -32767, -32768, *_NINES, *np.negative(_NINES)])
+_NINES = (999, 9999, 99999, 999999, 9999999, 999.9, 999.99, 999.999, 9999.9, 9999.99)
+_MARKS = np.array(
+    [-99, -99.9, -99.99, -6999, -7999, -8888, -7777, -32767, -32768, *_NINES, *np.negative(_NINES)]
+)
 
 
 def first_fill_value(values: Real) -> int | None:

@@ -58,6 +58,34 @@ def test_a_regular_grid_in_any_order_of_axes():
         assert readings.image_numbers.tolist() == [0] * 6 + [1] * 6
 
 
+def test_a_table_of_a_regular_grid_gives_the_same_pixels():
+    for dataset, ndim in ((images(), 2), (images(), 3), (images(z=[1.0, 2, 3]), 3)):
+        dataset["c"] = dataset.c.where(dataset.c != 70.5)
+        table = dataset.to_dataframe().dropna()
+        found = load_pixels({"t": table}, ReadingsRequest(ndim), TimeUnits())
+        expected = loaded(dataset.sortby("y").transpose("time", "x", "y", ...), ndim=ndim)
+        assert found.fingerprint() == expected.fingerprint()
+    with pytest.raises(BadInput, match="not on a regular grid"):
+        table = images().assign_coords(y=[7, 5, 2.5]).to_dataframe()
+        load_pixels({"t": table}, ReadingsRequest(2), TimeUnits())
+
+
+def test_images_that_are_means_over_time_have_a_window():
+    dataset = images().assign(edges=(("time", "end"), [[-1.0, 1], [1, 3]]))
+    dataset.time.attrs["bounds"], dataset.c.attrs["cell_methods"] = "edges", "area: time: mean"
+    readings = loaded(dataset)
+    assert (readings.window, set(readings.times)) == (2, {1, 3})
+
+
+def test_an_xarray_object_that_is_still_packed_is_decoded():
+    dataset = images().where(lambda each: each.c != 70.5)
+    packing = {"dtype": "i2", "scale_factor": 0.5, "add_offset": 100, "_FillValue": -1}
+    dataset.to_netcdf("packed.nc", engine="h5netcdf", encoding={"c": packing})
+    raw = xr.load_dataset("packed.nc", engine="h5netcdf", decode_cf=False)
+    found = load_pixels({"raw": raw}, ReadingsRequest(2), TimeUnits())
+    assert found.fingerprint() == loaded(dataset).fingerprint()
+
+
 def test_bounds_win_over_midpoints():
     dataset = images().assign(edges=(("x", "end"), [[0.4, 0.6], [1.4, 1.6]]))
     dataset.x.attrs["bounds"] = "edges"
@@ -121,7 +149,7 @@ def test_a_fill_value_that_is_not_declared():
         (images().isel(time=0, drop=True), {}, "does not say when"),
         (images().isel(x=[0]), {}, "neither bounds nor neighbours along 'x'"),
         (images().isel(y=[0, 2, 1]), {}, "'y' in 0.nc is not in order"),
-        (images(z=[1.0, 2]), {}, "select = { z = 1.0 }"),
+        (images(z=[1.0, 2]), {}, "select = { z = 1 }"),
         (swath(), {}, "Which variable"),
         (swath(), {"variables": ["no2 - bg"]}, "has no 'bg'"),
         (swath(), {"variables": ["no2"], "error": "2 m"}, "does not convert to 'mol m-2'"),

@@ -1,5 +1,6 @@
 """One record of sensors, in every layout that a table or a CF file may have."""
 
+import io
 from pathlib import Path
 
 import numpy as np
@@ -30,12 +31,11 @@ def loaded(*sources, sites=SITES, unit="", **keys):
             path.write_text(source)
         elif isinstance(source, xr.Dataset):
             source.to_netcdf(path, engine="h5netcdf")
-        paths[str(path)] = (
-            path if path.exists() and not isinstance(source, pd.DataFrame) else source
-        )
-    if sites:
+        paths[str(path)] = path if isinstance(source, str | xr.Dataset) else source
+    if isinstance(sites, str):
         Path("sites.csv").write_text(sites)
-    request = ReadingsRequest(**{"ndim": 2, "sites": sites and Path("sites.csv")} | keys)
+        sites = Path("sites.csv")
+    request = ReadingsRequest(**{"ndim": 2, "sites": sites} | keys)
     return load_sensors(paths, request, TimeUnits(unit))
 
 
@@ -69,7 +69,13 @@ def ragged(**index):
         (["time,site,c\n2,B,22\n0,B,20\n", "time;site;c\n0;A;10\n1;A;11\n2;A;12\n"], {}),
         ([LONG.replace("time,site", "stamp,box")], {"names": {"time": "stamp", "name": "box"}}),
         ([pd.DataFrame(RECORD, columns=["time", "sensor", "x", "y", "c"])], {"sites": None}),
+        ([LONG.replace("site", "box")], {}),
+        ([LONG], {"sites": "id,town,x,y\n2,B,3,4\n1,A,1,2\n"}),
+        ([LONG], {"sites": ",x,y\nB,3,4\nA,1,2\n"}),
+        ([LONG], {"sites": pd.DataFrame({"x": [3, 1], "y": [4, 2]}, ["B", "A"])}),
+        ([pd.DataFrame({"A": [10, 11, 12], "B": [20, None, 22]}, [0.0, 1, 2])], {}),
         ([time_series()], {"sites": None}),
+        ([time_series()["c"].rename(station="gauge").assign_coords(gauge=["A", "B"])], {}),
         ([time_series().drop_vars(["x", "y"])], {}),
         ([time_series().set_coords(["id", "x", "y"])["c"].T], {"sites": None}),
         ([time_series().expand_dims(depth=[5, 10])], {"select": {"depth": 5}}),
@@ -94,6 +100,43 @@ def test_sensors_move_and_keep_their_own_clocks():
     assert rows(readings) == [(0, "boat", 8, 1, 5), (0.5, "buoy", 7, 3, 7), (1, "boat", 9, 2, 6)]
     assert readings.places.is_geographic
     assert readings.left_out == {"with no time or place": 1}
+
+
+def test_a_rows_own_coordinates_come_before_its_sites():
+    table = "time,site,x,y,c\n0,A,,,1\n0,B,5,6,2\n1,B,,,3\n2,boat,7,8,4\n"
+    readings = loaded(table)
+    assert rows(readings) == [(0, "A", 1, 2, 1), (0, "B", 5, 6, 2), (2, "boat", 7, 8, 4)]
+    assert readings.left_out == {"with no time or place": 1}
+    mast = loaded("time,site,height,c\n0,B,10,1\n0,B,50,2\n", ndim=3)
+    assert rows(mast) == [(0, "B", 3, 4, 10, 1), (0, "B", 3, 4, 50, 2)]
+
+
+@pytest.mark.parametrize(
+    ("table", "sites", "name"),
+    [
+        ("time,site,c\n0,Zu\u0308rich\u00a0See,5\n", "name,x,y\nZürich See,1,2\n", "Zürich See"),
+        ("time,site,c\n0,2,5\n", "nr,x,y\n2,1,2\n1,3,4\n", "2"),
+        ("time,site,c\n0,1,5\n", pd.DataFrame({"x": [3, 1], "y": [4, 2]}), "1"),
+        ("time,Buoy\n0,5\n", "name,x,y\nBuoy,1,2\n", "Buoy"),
+    ],
+)
+def test_a_sensor_finds_its_own_site(table, sites, name):
+    assert rows(loaded(table, sites=sites)) == [(0, name, 1, 2, 5)]
+
+
+def test_one_workbook_holds_the_readings_and_the_sites():
+    with pd.ExcelWriter("both.xlsx") as book:
+        for name, text in (("Sites", SITES), ("Data", LONG)):
+            pd.read_csv(io.StringIO(text)).to_excel(book, sheet_name=name, index=False)
+    assert rows(loaded(Path("both.xlsx"), sites=Path("both.xlsx"))) == RECORD
+
+
+@pytest.mark.parametrize(
+    ("error", "expected"), [("5%", [5, 10]), ("0.05*c", [5, 10]), ("0.002 ppm", [2, 2])]
+)
+def test_an_error_is_a_share_a_formula_or_a_quantity(error, expected):
+    readings = loaded("time,site,c (ppb)\n0,A,100\n1,A,200\n", error=error)
+    assert readings.errors == pytest.approx(expected)
 
 
 def test_each_reason_for_leaving_out_is_counted():
@@ -125,8 +168,9 @@ def test_files_share_one_clock_and_one_unit():
         "time,site,c (ppb)\n2024-03-04 11:30,A,2000",
     )
     readings = loaded(first, second, unit="hours", window="15 min")
-    assert (readings.times.tolist(), readings.window) == ([-0.5, 0], 0.25)
-    assert readings.values == pytest.approx([2, 1])
+    assert (readings.times.tolist(), readings.window) == ([0, 0.5], 0.25)
+    assert (readings.values, readings.units) == (pytest.approx([2000, 1000]), "ppb")
+    assert loaded(second + "\n2024-03-04 12:30,A,1", unit="hours", keep="c < 5").times == [1]
 
 
 def test_cf_bounds_give_the_window_of_a_mean():
@@ -134,6 +178,12 @@ def test_cf_bounds_give_the_window_of_a_mean():
     dataset.time.attrs["bounds"], dataset.c.attrs["cell_methods"] = "edges", "time: mean"
     readings = loaded(dataset)
     assert (readings.window, sorted(set(readings.times))) == (1, [0.5, 1.5, 2.5])
+    assert loaded(dataset, window=1).fingerprint() == readings.fingerprint()
+    dataset.c.attrs["cell_methods"] = "area: mean time: point"
+    assert rows(loaded(dataset)) == RECORD
+    dataset.c.attrs["cell_methods"] = "time: maximum"
+    with pytest.raises(BadInput, match="each a maximum over a time"):
+        loaded(dataset)
 
 
 @pytest.mark.parametrize(
@@ -142,13 +192,18 @@ def test_cf_bounds_give_the_window_of_a_mean():
         ([LONG + "0,B,21\n"], {}, r"line 7: this reading is doubled\. 0.csv, line 3 has"),
         ([LONG, LONG], {}, "0.csv and 1.csv both have a reading"),
         ([LONG + "3,A,-999\n"], {}, 'line 7: -999 looks like .*keep = "c != -999"'),
+        ([LONG + "3,A,-999\n"], {"variables": ["2 * c"]}, "line 7: -999 looks like"),
+        (["time,A (ppm),B (ppb)\n0,1,-999\n1,1,900\n"], {}, "line 2, 'B': -999 looks like"),
+        (["time,site,species,c\n0,A,NO,1\n1,A,O3,9\n"], {}, "keep = \"species == 'NO'"),
+        (["time,site,lon,lat,c\n0,A,,,1\n0,Z,8,47,1\n"], {}, "places in different units"),
+        ([time_series()["c"]], {}, "have neither names nor places"),
         ([LONG + "3,C,1\n"], {}, "line 7: the site 'C' has no place in sites.csv"),
         ([LONG + "3,Unused,1\n"], {}, "sites.csv, line 4: the site 'Unused' has no place"),
         ([LONG + "3,,1\n"], {}, "line 7: .* names no sensor"),
         ([LONG], {"sites": SITES + "A,5,5\n"}, "line 5: the site 'A' has another place at line 3"),
         (["time,A,C\n0,1,2\n"], {}, "column 'C', which is a site with no place"),
         (["time,P,Q\n0,1,2\n"], {}, "neither a column of sensors' names nor"),
-        ([LONG], {"sites": None}, "does not say where its sensors are"),
+        ([LONG], {"sites": None}, "does not say where its readings were"),
         (["time,site,a,b\n0,A,1,2\n"], {}, "several that may be: a, b"),
         ([LONG], {"variables": ["cc"]}, "has no 'cc'. Did you mean 'c'"),
         ([LONG], {"keep": "c + 1"}, "is not a condition"),

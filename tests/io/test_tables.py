@@ -14,6 +14,7 @@ from hypothesis import strategies as st
 from mpirecon.errors import BadInput
 from mpirecon.io.tables.places import places_in
 from mpirecon.io.tables.reading import read_table
+from mpirecon.io.tables.times import read_times, time_column
 
 PLAIN = "time,site,ch4\n0,Zürich,1299.5\n0.5,007,\n1,B,-2.25\n"
 FORMS = {
@@ -31,6 +32,7 @@ FORMS = {
     "row of units": PLAIN.replace("ch4\n", "ch4\nh,,ppb\n").encode(),
     "dashes below the header": PLAIN.replace("ch4\n", "ch4\n-,,-\n").encode(),
     "units in the header": PLAIN.replace("time,site,ch4", "Time [h] , Site, CH4 (ppb)").encode(),
+    "footer": (PLAIN + "\nSource: the agency\nChecked 2024-03-04\n").encode(),
     "joined files": PLAIN.replace("1,B", "time,site,ch4\n1,B").encode(),
     "index": ",time,site,ch4,\n0,0,Zürich,1299.5,\n1,0.5,007,,\n2,1,B,-2.25,\n".encode(),
 }
@@ -42,13 +44,13 @@ def table_of(text):
 
 
 def instants(table):
-    seconds, units = table.times(table.find("time"))
+    seconds, units = read_times(table, time_column(table))
     epoch = pd.Timestamp(units.removeprefix("seconds since "))
     return [str(epoch + pd.Timedelta(seconds=each)) for each in seconds]
 
 
 def check_plain(table):
-    assert table.times(table.find("time"))[0].tolist() == [0, 0.5, 1]
+    assert read_times(table, time_column(table))[0].tolist() == [0, 0.5, 1]
     assert table.texts(table.find("name")).tolist() == ["Zürich", "007", "B"]
     np.testing.assert_array_equal(table.numbers(table.find("ch4")), [1299.5, np.nan, -2.25])
 
@@ -58,7 +60,7 @@ def test_every_form_gives_the_same_table(form):
     table = table_of(FORMS[form])
     check_plain(table)
     if "units" in form:
-        assert (table.times(table.find("time"))[1], table.unit(table.find("ch4"))) == (
+        assert (read_times(table, time_column(table))[1], table.unit(table.find("ch4"))) == (
             "hours",
             "ppb",
         )
@@ -103,6 +105,24 @@ def test_a_workbook_and_a_data_frame_give_it_too():
         ("time (unix)", "1710286200", "1710288000"),
         ("time (excel)", "45363.9791666667", "45364"),
         ("Date,Time", "2024-03-12,23:30", "2024-03-13,00:00:00"),
+        ("time (UTC−5.5)", "2024-03-12 18:00", "2024-03-12 18:30"),
+        ("Time CET", "2024-03-13 00:30", "2024-03-13 01:00"),
+        ("timestamp", "1710286200", "1710288000"),
+        ("timestamp", "1710286200000", "1710288000000"),
+        ("Zeitpunkt", "12.03.2024 23:30", "13.03.2024 00:00"),
+        ("Datum,Zeit", "12.03.2024,23:30", "13.03.2024,00:00"),
+        ("time,timezone", "2024-03-13 00:30,Europe/Zurich", "2024-03-12 19:00,EST"),
+        ("time,utc_offset", "2024-03-13 00:30,1", "2024-03-13 00:30,+00:30"),
+        ("time,timezone", "2024-03-12T23:30Z,Asia/Tokyo", "2024-03-13T00:00Z,Asia/Tokyo"),
+        ("time,utc", "2024-03-13 00:30,2024-03-12 23:30", "2024-03-13 01:00,2024-03-13 00:00"),
+        (
+            "Date Local,Time Local,Date GMT,Time GMT",
+            "2024-03-12,18:30,2024-03-12,23:30",
+            "2024-03-12,19:00,2024-03-13,00:00",
+        ),
+        ("date,time (h)", "2024-03-12,23.5", "2024-03-13,0"),
+        ("date,hour,minute", "2024-03-12,23,30", "2024-03-12,24,0"),
+        ("year,month,day,hour,minute", "2024,3,12,23,30", "2024,3,13,0,0"),
         ("", "2024-03-12 23:30:00", "2024-03-13 00:00:00"),
     ],
 )
@@ -122,6 +142,7 @@ def test_dates_in_the_usual_spellings_and_zones(header, first, second):
         ("10:00,1\n11:00,2", "line 2: '10:00' .* not a date"),
         ("0,1\n1,2\nTotal,3", "line 4: 'Total' .* not a number"),
         ("45363.5,1\n45364,2", "line 2: '45363.5' .* as a spreadsheet counts it"),
+        ("0,1\n-999,2\n1,3", "line 3: '-999' .* missing time"),
         ("0,1\n,2", "line 3: .* is no time"),
         ("0,1\n\n1,-999\n2,3", "line 4: '-999' .* mark for a missing value"),
         ("0,1\n1,<0.5", "line 3: '<0.5' .* not a number"),
@@ -138,7 +159,7 @@ def test_dates_in_the_usual_spellings_and_zones(header, first, second):
 def test_what_is_in_doubt_is_refused_with_its_line(rows, message):
     with pytest.raises(BadInput, match=message):
         table = table_of(f"time,value\n{rows}\n")
-        table.times("time"), table.numbers("value")
+        read_times(table, "time"), table.numbers("value")
 
 
 @pytest.mark.parametrize(
@@ -157,6 +178,34 @@ def test_what_is_in_doubt_is_refused_with_its_line(rows, message):
 def test_a_file_that_is_no_table_of_places_is_refused(text, message):
     with pytest.raises(BadInput, match=message):
         places_in(table_of(text))
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("time (local),c\n2024-03-04 10:00,1", "line 2: .* zone 'local', which is unknown"),
+        ("time (Europe/Zürich),c\n2024-03-04 10:00,1", "zone 'Europe/Zürich', which is unknown"),
+        ("time (Europe/Zurich),c\n2024-10-27 02:30,1", "change of the clocks"),
+        ("date,time,c\n2024-03-04,2330,1\n2024-03-05,30,1", "from the start of each date"),
+        ("date,hour,c\n2024-03-04,1,1\n2024-03-04,25,1", "line 3: '25' .* no time of day"),
+    ],
+)
+def test_a_zone_or_a_time_of_day_that_is_in_doubt_is_refused(text, message):
+    with pytest.raises(BadInput, match=message):
+        instants(table_of(text))
+
+
+def test_a_count_that_runs_on_beside_the_dates_is_the_time_and_a_temperature_is_not():
+    table = table_of("date,time (h),c\n2024-03-04,0,1\n2024-03-05,30,1\n")
+    assert read_times(table, time_column(table))[0].tolist() == [0, 30]
+    assert time_column(table_of("elapsed,site,T\n0,A,20\n")) is None
+    assert time_column(table_of("T,X,Y,C\n0,1,2,3\n")) == "T"
+
+
+def test_semicolons_make_a_comma_decimal_and_leave_a_point_in_doubt():
+    assert table_of("site;c\nA;1,912\nB;2,034\n").numbers("c").tolist() == [1.912, 2.034]
+    with pytest.raises(BadInput, match=r"line 2: '1\.912' .* grouped thousands"):
+        table_of("site;c\nA;1.912\nB;987\n").numbers("c")
 
 
 def test_a_value_among_others_like_it_is_no_mark_for_missing():

@@ -143,6 +143,7 @@ def test_a_data_frame_and_an_xarray_object_go_through_the_public_interface():
         {"file": boats()},
         {"values": wide, "sites": sites},
         {"file": images, "kind": "pixels"},
+        {"file": images.to_dataframe("c"), "kind": "pixels"},
         {"file": images.to_dataset(name="c"), "kind": "pixels"},
     ):
         result = mpirecon.reconstruct(wave_case(**observations), quiet=True)

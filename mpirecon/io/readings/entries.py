@@ -12,10 +12,11 @@ from mpirecon.errors import BadInput
 from mpirecon.io import units
 from mpirecon.io.fill_values import first_fill_value
 from mpirecon.io.inputs.dates import TimeUnits
-from mpirecon.io.readings.expressions import Variables, condition, evaluate
+from mpirecon.io.readings.expressions import Variables, condition, evaluate, formula_variables
 from mpirecon.io.readings.places import Places
 from mpirecon.io.readings.readings import MOST_READINGS, Extra, Readings
 from mpirecon.io.readings.request import ReadingsRequest
+from mpirecon.io.tables.names import label_and_unit
 from mpirecon.numerics.jit import Integer, Real
 
 NO_VALUE, NOT_KEPT, OUTSIDE = "with no value", "by observations.keep", "outside the region"
@@ -43,7 +44,7 @@ def readings_of(
     components = [evaluate(name, variables, request.variables_key) for name in names]
     unit = _unit([each.units for each in components], variables.source, request)
     values = np.column_stack([_converted(each, unit, request.variables_key) for each in components])
-    errors = _errors(request.error, variables, unit, len(values))
+    errors = _errors(request.error, variables, unit, values)
     extras = {name: evaluate(name, variables, "observations") for name in request.extras}
 
     is_used, left_out = np.ones(values.shape, bool), Counter[str]()
@@ -71,12 +72,7 @@ def readings_of(
 
     check_count(int(np.count_nonzero(is_used)), variables.source)
     rows, which = np.nonzero(is_used)
-    if (found := first_fill_value(used := values[rows, which])) is not None:
-        raise BadInput(
-            f"{variables.where(int(rows[found]))}: {used[found]:g} looks like a mark for a missing "
-            "value. Leave such entries empty, or leave them out with observations.keep = "
-            f'"{_as_word(names[which[found]])} != {used[found]:g}".'
-        )
+    _check_for_marks(variables, names, request, is_used)
     optional: dict[str, Any] = {
         "sensor_numbers": entries.sensor_numbers,
         "image_numbers": entries.image_numbers,
@@ -84,7 +80,7 @@ def readings_of(
     }
     readings = Readings(
         entries.times[rows],
-        used,
+        values[rows, which],
         which,
         entries.place_numbers[rows],
         places,
@@ -102,7 +98,7 @@ def readings_of(
         first, second = (variables.where(int(rows[number])) for number in pair)
         raise BadInput(
             f"{second}: this reading is doubled. {first} has the same time and place. Remove one, "
-            "or tell them apart with observations.keep."
+            "give each sensor a name of its own, or choose with observations.keep."
         )
     return readings
 
@@ -150,18 +146,42 @@ def _converted(variable: Extra, unit: str, key: str) -> Real:
     return variable.values * units.factor(variable.units, unit, key)
 
 
-def _errors(error: float | str | None, variables: Variables, unit: str, count: int) -> Real | None:
+def _errors(
+    error: float | str | None, variables: Variables, unit: str, values: Real
+) -> Real | None:
+    """`values` is (entry, component). A share of a velocity is one of its speed."""
     key = "observations.error"
     if error is None:
         return None
-    if isinstance(error, str) and not variables.has(error):
+    if isinstance(error, str) and not formula_variables(error, variables):
         number, given = units.split(error)
+        if number is not None and given == "%" != unit:
+            return np.asarray(number / 100 * np.sqrt(np.nansum(values**2, axis=1)))
         if number is not None and (not given or units.is_unit(given)):
             error = number * (units.factor(given, unit, key) if given and unit else 1)
     if isinstance(error, str):
         return _converted(evaluate(error, variables, key), unit, key)
-    return np.full(count, float(error))
+    return np.full(len(values), float(error))
 
 
-def _as_word(name: str) -> str:
-    return name if name.isidentifier() else "value"
+def _check_for_marks(
+    variables: Variables, names: Sequence[str], request: ReadingsRequest, is_used: NDArray[np.bool_]
+) -> None:
+    """Refuse a mark such as −999 in any variable of a reading, before a formula hides it."""
+    texts = [*zip(names, is_used.T, strict=True)]
+    texts += [
+        (text, is_used.any(axis=1))
+        for text in (request.error, *request.extras)
+        if isinstance(text, str)
+    ]
+    for text, is_counted in texts:
+        rows = np.flatnonzero(is_counted)
+        for name in formula_variables(text, variables):
+            values = variables.numbers(name).values[rows]
+            if (found := first_fill_value(values)) is not None:
+                word = label_and_unit(name)[0] if not name.isidentifier() else name
+                raise BadInput(
+                    f"{variables.where(int(rows[found]))}: {values[found]:.9g} looks like a mark "
+                    "for a missing value. Leave such entries empty, or leave them out with "
+                    f'observations.keep = "{word} != {values[found]:.7g}".'
+                )

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from mpirecon.errors import BadInput, suggest
 from mpirecon.io.readings.readings import Extra
+from mpirecon.io.tables.names import tidy
 from mpirecon.io.units import factor, is_unit
 from mpirecon.numerics.formulas.formula import Formula
 
@@ -54,6 +55,14 @@ def names_in(text: float | str | None) -> list[str]:
     return [text, *re.findall(r"[^\W\d]\w*", text)] if isinstance(text, str) else []
 
 
+def formula_variables(text: str, variables: Variables) -> list[str]:
+    """The variables that a name or a formula uses. Empty if it is neither, as "0.5 ppb" is."""
+    if variables.has(text):
+        return [text]
+    names = [] if (tree := _parse(text)) is None else _used_names(tree)
+    return names if all(map(variables.has, names)) else []
+
+
 def evaluate(text: str, variables: Variables, key: str) -> Extra:
     """A variable, or a formula in several. Only a sum of variables keeps their unit."""
     if variables.has(text):
@@ -78,7 +87,7 @@ def condition(text: str, variables: Variables, key: str) -> NDArray[np.bool_]:
     def side(node: ast.expr, is_text: bool) -> Any:
         match node:
             case ast.Constant(value=str() as word):
-                return word
+                return tidy(word)
             case ast.Name(id=name) if is_text and variables.has(name):
                 return variables.texts(name)
             case ast.Name(id=name) if is_text:

@@ -13,10 +13,11 @@ from numpy.typing import NDArray
 from mpirecon.errors import BadInput, suggest
 from mpirecon.io.inputs.datasets import name_in
 from mpirecon.io.inputs.roles import is_latitude, is_longitude, role_of
+from mpirecon.io.inputs.selection import literal
 from mpirecon.io.readings.expressions import names_in
 from mpirecon.io.readings.readings import MOST_READINGS, Extra
 from mpirecon.io.readings.request import ReadingsRequest
-from mpirecon.io.tables.names import ALIASES, plain
+from mpirecon.io.tables.names import ALIASES, plain, tidy
 from mpirecon.numerics.jit import Integer, Real
 
 # A file's entries are all read, before what is missing or not kept is left out.
@@ -82,7 +83,10 @@ class Layout:
         known = {axis for array in explained for axis in array.dims}
         for axis, size in self.sizes.items():
             if size > 1 and axis not in known:
-                value = self.dataset[axis].values[0]
+                first = self.dataset[axis].values[0]
+                value = literal(
+                    first if isinstance(first, np.integer | np.floating) else str(first)
+                )
                 raise BadInput(
                     f"The readings in {self.source} have the axis {axis!r}, which is neither time "
                     f"nor place. Pick a slice, as in observations.select = {{ {axis} = {value} }}."
@@ -196,7 +200,7 @@ def as_texts(array: xr.DataArray) -> xr.DataArray:
     distinct, numbers = np.unique(values, return_inverse=True)
     texts = [v.decode(errors="replace") if isinstance(v, bytes) else str(v) for v in distinct]
     return array.copy(
-        data=np.array([t.strip() for t in texts], object)[numbers].reshape(array.shape)
+        data=np.array([tidy(text) for text in texts], object)[numbers].reshape(array.shape)
     )
 
 

@@ -10,7 +10,7 @@ from mpirecon.numerics.jit import Real
 
 
 def model_times(times: Real, units: str, known: TimeUnits, name: str) -> tuple[Real, TimeUnits]:
-    """What `Table.times` gives in model time, and the units of that, completed by these times."""
+    """What `read_times` gives in model time, and the units of that, completed by these times."""
     time = FileTimes(times, units, "", units.startswith("seconds since"), name)
     known = known.completed_by(time)
     return known.model_times(time), known

@@ -8,9 +8,10 @@ import numpy as np
 import xarray as xr
 
 from mpirecon.errors import BadInput
-from mpirecon.io.inputs.dates import TimeUnits, decode_times
+from mpirecon.io.inputs.dates import TimeUnits
 from mpirecon.io.readings.cells import cells_of
 from mpirecon.io.readings.entries import OUTSIDE, Entries, origins_of, readings_of, with_left_out
+from mpirecon.io.readings.entry_times import entry_times
 from mpirecon.io.readings.layout import Layout, as_numbers, layout_of, spread, value_names
 from mpirecon.io.readings.places import Places
 from mpirecon.io.readings.readings import Readings
@@ -39,8 +40,7 @@ def read_pixels(
     time, coordinates = layout.time(request), layout.place_coordinates(request)
     layout.check_axes([time, *coordinates.values()])
     places, axes = cells_of(layout, coordinates)
-    decoded, time_units = decode_times(time, time_units)
-    times = layout.spread(xr.DataArray(decoded, dims=time.dims, name=time.name))
+    times, time_units, window = entry_times(layout, time, request, time_units)
 
     across = {axis for array in coordinates.values() for axis in array.dims[-2:]}
     is_scanned = any(size > 1 and axis in across for axis, size in time.sizes.items())
@@ -53,6 +53,7 @@ def read_pixels(
         place_numbers,
         places,
         image_numbers=_images(times, pause),
+        window=window,
         origins=origins,
     )
     cut = prod(whole.sizes.values()) - prod(layout.sizes.values())

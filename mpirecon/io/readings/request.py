@@ -20,6 +20,7 @@ class ReadingsRequest:
     names_key: the key that holds `names`, for messages.
     sites: the path or DataFrame of a table of sensors' places.
     extras: other variables to read for each reading.
+    allows_columns: whether a table's rows may have no z in 3D, as pixels may.
     prefers_degrees: whether to take lon and lat from data that have x and y too.
     is_inside: which places are of use. Others are left out before they count against the limit.
     """
@@ -36,6 +37,7 @@ class ReadingsRequest:
     window: float | str | None = None
     units: str = ""
     extras: Sequence[str] = ()
+    allows_columns: bool = False
     prefers_degrees: bool = False
     is_inside: Callable[[Places], NDArray[np.bool_]] | None = None
 

@@ -1,20 +1,21 @@
 """Readings from a CF file of time series or trajectories, in any of CF's layouts."""
 
+from collections.abc import Hashable
 from dataclasses import replace
 
 import numpy as np
 import xarray as xr
 
 from mpirecon.errors import BadInput
-from mpirecon.io.inputs.datasets import name_in
-from mpirecon.io.inputs.dates import TimeUnits, decode_times
+from mpirecon.io.inputs.dates import TimeUnits
 from mpirecon.io.readings.entries import Entries, origins_of, readings_of
+from mpirecon.io.readings.entry_times import entry_times
 from mpirecon.io.readings.layout import Layout, as_numbers, as_texts, layout_of, spread, value_names
 from mpirecon.io.readings.places import Places
 from mpirecon.io.readings.readings import Readings
 from mpirecon.io.readings.request import ReadingsRequest
 from mpirecon.io.readings.sites import read_sites, unnamed_sensors
-from mpirecon.numerics.jit import Integer, Real
+from mpirecon.numerics.jit import Integer
 
 
 def read_sensor_dataset(
@@ -28,20 +29,20 @@ def read_sensor_dataset(
     layout.check_size()
     time, name = layout.time(request), layout.coordinate("name", request)
     coordinates = layout.place_coordinates(request)
-    layout.check_axes([time, *coordinates.values(), *([] if name is None else [name])])
-    times, time_units, window = _times(layout, time, request, time_units)
-
-    # With no names, sensors are numbered along the one axis that is not time's.
+    # With no names, sensors lie along the one axis that is not time's.
     across = [axis for axis, size in layout.sizes.items() if size > 1 and axis not in time.dims]
-    if name is None and len(across) == 1:
-        name = xr.DataArray(np.arange(1, layout.sizes[across[0]] + 1), dims=across)
+    is_placed = any(across[0] in each.dims for each in coordinates.values()) if across else False
+    if name is None and len(across) == 1 and (is_placed or not coordinates):
+        name = _names_along(layout, across[0], is_placed)
+    layout.check_axes([time, *coordinates.values(), *([] if name is None else [name])])
+    times, time_units, window = entry_times(layout, time, request, time_units)
     if name is not None:
         distinct, numbers = np.unique(as_texts(name).values, return_inverse=True)
         sensors = layout.spread(name.copy(data=numbers.reshape(name.shape)))
         labels = tuple(map(str, distinct))
     origins = origins_of({"time": time.name, "name": None if name is None else name.name})
-    if request.sites is not None and name is not None:
-        sites = read_sites(request)
+    if request.sites is not None and name is not None and len(coordinates) < request.ndim:
+        sites = read_sites(request, labels)
         places, place_numbers = sites.places_of(labels, lambda _: source), sensors
         origins |= sites.origins
     else:
@@ -53,6 +54,18 @@ def read_sensor_dataset(
         times, time_units, place_numbers, places, sensors, labels, None, window, origins
     )
     return readings_of(entries, layout, names, request)
+
+
+def _names_along(layout: Layout, axis: Hashable, is_placed: bool) -> xr.DataArray:
+    """The axis's coordinate, or numbers from 1 if no table of sites has to match them."""
+    if axis in layout.dataset.variables:
+        return layout.dataset[axis]
+    if not is_placed:
+        raise BadInput(
+            f"The sensors along {axis!r} in {layout.source} have neither names nor places. Give it "
+            "x and y along that axis, or a coordinate with the names in observations.sites."
+        )
+    return xr.DataArray(np.arange(1, layout.sizes[axis] + 1), dims=[axis], name=axis)
 
 
 def _points(
@@ -71,27 +84,6 @@ def _points(
     places, numbers = Places(centers, is_geographic="lon" in coordinates, units=units).distinct()
     shaped = xr.DataArray(numbers.reshape(tuple(sizes.values())), dims=tuple(sizes), name="x")
     return places, layout.spread(shaped)
-
-
-def _times(
-    layout: Layout, time: xr.DataArray, request: ReadingsRequest, known: TimeUnits
-) -> tuple[Real, TimeUnits, float]:
-    """Each entry's time, the units, and the window, which is from CF's bounds if there are any."""
-    times, time_units = decode_times(time, known)
-    bounds = name_in(layout.dataset, str(time.attrs.get("bounds", "")))
-    methods = (str(each.attrs.get("cell_methods", "")) for each in layout.dataset.values())
-    window = 0.0
-    if bounds is not None and request.window is None and any("mean" in text for text in methods):
-        edges = layout.dataset[bounds].transpose(*time.dims, ...).assign_attrs(time.attrs)
-        spans = decode_times(edges, time_units)[0]
-        lengths = np.ptp(spans, axis=-1)
-        times, window = spans.max(axis=-1), float(np.nanmean(lengths))
-        if np.nanmax(np.abs(lengths - window)) > 1e-3 * window:
-            raise BadInput(
-                f"The readings in {layout.source} are means over times of different lengths. "
-                "Average them to one length, or set observations.window."
-            )
-    return layout.spread(xr.DataArray(times, dims=time.dims, name=time.name)), time_units, window
 
 
 def _unragged(dataset: xr.Dataset, source: str) -> xr.Dataset:

@@ -1,15 +1,14 @@
 """Readings from a table: long, with a row for each, or wide, with a column for each sensor."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 
 from mpirecon.errors import BadInput
 from mpirecon.io.inputs.dates import TimeUnits
+from mpirecon.io.readings.columns import Columns
 from mpirecon.io.readings.entries import (
     NOT_KEPT,
     Entries,
@@ -20,14 +19,18 @@ from mpirecon.io.readings.entries import (
 )
 from mpirecon.io.readings.expressions import condition, names_in
 from mpirecon.io.readings.model_time import model_times
-from mpirecon.io.readings.readings import Extra, Readings
+from mpirecon.io.readings.readings import Readings
 from mpirecon.io.readings.request import ReadingsRequest
+from mpirecon.io.readings.row_places import named_places, own_places
 from mpirecon.io.readings.sites import Sites, read_sites, unnamed_sensors
 from mpirecon.io.tables.names import ALIASES, label_and_unit, plain
-from mpirecon.io.tables.places import place_columns, places_in, role_column
+from mpirecon.io.tables.places import place_columns, role_column
 from mpirecon.io.tables.reading import read_table
 from mpirecon.io.tables.table import Table
-from mpirecon.io.units import factor
+from mpirecon.io.tables.times import read_times, time_columns
+
+# Columns that say what a row's value is of.
+_QUANTITY_COLUMNS = ("parameter", "variable", "species", "pollutant", "component", "quantity")
 
 
 def read_sensor_table(source: Any, request: ReadingsRequest, time_units: TimeUnits) -> Readings:
@@ -43,105 +46,65 @@ def read_sensor_table(source: Any, request: ReadingsRequest, time_units: TimeUni
     places = place_columns(table, request.ndim, request.names, request.names_key)
     if not places and request.sites is None:
         raise BadInput(
-            f"{table.source} does not say where its sensors are. Give it the columns x and y, or "
-            f"lon and lat; name them in {request.names_key}; or set observations.sites to a table "
-            "of each sensor's name and place."
+            f"{table.source} does not say where its readings were taken. Give it the columns x and "
+            f"y, or lon and lat, or name them in {request.names_key}. Sensors may instead have "
+            "observations.sites, a table of each one's name and place."
         )
-    if name is None and not places:
-        return _wide(table, time, read_sites(request), request, time_units)
+    if request.sites is not None:
+        # A wide table has sites' names in its header, alone or beside a variable's.
+        labels = {label_and_unit(header)[0] for header in table.names} | set(table.names)
+        ends = {p for each in labels for p in (each.partition("_")[2], each.rpartition("_")[0])}
+        is_wide = name is None and not places
+        if is_wide or all(map(table.is_numeric, filter(None, [name]))):
+            sites = read_sites(request, (labels | ends) - {""})
+            # A site may be called X or Buoy.
+            known = {plain(site) for site in sites.names}
+            is_wide = all(plain(column) in known for column in (name, *places.values()) if column)
+        if is_wide and (name := _column_of_sites(table, time, sites)) is None:
+            return _wide(table, time, sites, request, time_units)
     return _long(table, time, name, request, time_units)
 
 
-@dataclass(frozen=True)
-class _Columns:
-    """A table's columns as Variables.
-
-    In a wide table an entry is a cell: the rows for the first sensor, then for the second. A name
-    stands for each sensor's own column, as "u" does for "S01_u", or else for one that they share.
-    """
-
-    table: Table
-    sensors: Sequence[str] = ()
-    used: set[str] = field(default_factory=set)
-
-    @property
-    def source(self) -> str:
-        return self.table.source
-
-    @property
-    def names(self) -> list[str]:
-        return [label_and_unit(name)[0] for name in self.table.names]
-
-    def has(self, name: str) -> bool:
-        return all(self.columns(name))
-
-    def numbers(self, name: str) -> Extra:
-        columns = [str(column) for column in self.columns(name)]
-        self.used.update(columns)
-        values = {column: self.table.numbers(column, allows_fill=True) for column in set(columns)}
-        unit = next(filter(None, map(self.table.unit, columns)), "") if self._has_units else ""
-        for column in values:
-            if unit and (own := self.table.unit(column)):
-                values[column] = values[column] * factor(own, unit, f"The column {column!r}")
-        return Extra(np.concatenate([values[column] for column in columns]), unit)
-
-    def texts(self, name: str) -> NDArray[Any]:
-        self.used.update(columns := [str(column) for column in self.columns(name)])
-        return np.concatenate([self.table.texts(column) for column in columns])
-
-    def where(self, entry: int) -> str:
-        sensor, row = divmod(entry, len(self.table))
-        return self.table.where(row) + (f", {self.sensors[sensor]!r}" if self.sensors else "")
-
-    def columns(self, name: str) -> list[str | None]:
-        """The column that a name stands for, for each sensor of a wide table."""
-        named = self.table.named
-        if not self.sensors:
-            return [named(name)]
-        own = [named(f"{sensor}_{name}") or named(f"{name}_{sensor}") for sensor in self.sensors]
-        if any(own):
-            return own
-        return list(map(named, self.sensors)) if name == "value" else [named(name)] * len(own)
-
-    @property
-    def _has_units(self) -> bool:
-        """Brackets in a sensor's name hold no unit."""
-        return not any(label_and_unit(sensor)[1] for sensor in self.sensors)
+def _column_of_sites(table: Table, time: str, sites: Sites) -> str | None:
+    """A column of text, under any name, that starts with the name of a site."""
+    firsts = zip(table.names, table.frame.iloc[0], strict=True)
+    found = [column for column, cell in firsts if column != time and str(cell) in sites.names]
+    is_wide = any(map(table.named, sites.names))
+    return next((column for column in found if not (is_wide or table.is_numeric(column))), None)
 
 
 def _long(
-    table: Table, time: str, name: str | None, request: ReadingsRequest, time_units: TimeUnits
+    whole: Table, time: str, name: str | None, request: ReadingsRequest, time_units: TimeUnits
 ) -> Readings:
-    names = request.variables or _value_columns(table, time, request)
-    rows = len(table)
     # First, since a row that is not kept may hold anything.
+    is_kept = np.ones(len(whole), bool)
     if request.keep is not None:
-        table = table.take(condition(request.keep, _Columns(table), "observations.keep"))
-        if len(table) == 0:
-            raise BadInput(f"observations.keep leaves no row of {table.source}. Loosen it.")
-    times, time_units = model_times(*table.times(time), time_units, time)
-    origins = origins_of({"time": " + ".join(table.time_columns(time)), "name": name})
-    if name is not None:
-        sensors, distinct = pd.factorize(table.texts(name), sort=True)
+        is_kept = condition(request.keep, Columns(whole), "observations.keep")
+        if not is_kept.any():
+            raise BadInput(f"observations.keep leaves no row of {whole.source}. Loosen it.")
+    table = whole.take(is_kept)
+    try:  # so that t = 0 does not move with `keep`
+        times, units = read_times(whole, time)
+        times = times[is_kept]
+    except BadInput:
+        times, units = read_times(table, time)
+    times, time_units = model_times(times, units, time_units, time)
+    origins = origins_of({"time": " + ".join(time_columns(table, time)), "name": name})
+    if name is None:
+        places, place_numbers = own_places(table, request, origins).distinct()
+        sensors, labels = unnamed_sensors(places, place_numbers)
+    else:
+        sensors, distinct = pd.factorize(table.labels(name), sort=True)
         labels = tuple(distinct)
         if labels[0] == "":
             raise table.refusal(name, int(sensors.argmin()), "names no sensor. Fill it in.")
-    if request.sites is not None and name is not None:
-        sites = read_sites(request)
-        places = sites.places_of(
-            labels, lambda number: table.where(int((sensors == number).argmax()))
-        )
-        place_numbers, origins = sensors, {**origins, **sites.origins}
-    else:
-        keys = request.names, request.names_key, request.prefers_degrees
-        origins |= origins_of(place_columns(table, request.ndim, *keys))
-        places, place_numbers = places_in(table, request.ndim, *keys, allows_gaps=True).distinct()
-        if name is None:
-            sensors, labels = unnamed_sensors(places, place_numbers)
+        places, place_numbers = named_places(table, sensors, labels, request, origins)
+    names = request.variables or _value_columns(table, time, name, request)
+    _check_one_quantity(table)
     entries = Entries(times, time_units, place_numbers, places, sensors, labels, origins=origins)
     request = replace(request, keep=None, units=_unit_column(table, request))
-    readings = readings_of(entries, _Columns(table), names, request)
-    return with_left_out(readings, (rows - len(table)) * len(names), NOT_KEPT)
+    readings = readings_of(entries, Columns(table), names, request)
+    return with_left_out(readings, (len(whole) - len(table)) * len(names), NOT_KEPT)
 
 
 def _wide(
@@ -149,7 +112,7 @@ def _wide(
 ) -> Readings:
     names = request.variables or (["value"] if request.components == 1 else ["u", "v"])
     present = [
-        s for s in sites.names if _Columns(table, [s]).columns(names[0]) != [table.named(names[0])]
+        s for s in sites.names if Columns(table, [s]).columns(names[0]) != [table.named(names[0])]
     ]
     if not present and request.components == 1:  # the variable is what all the columns hold
         names, present = ["value"], [sensor for sensor in sites.names if table.named(sensor)]
@@ -160,14 +123,14 @@ def _wide(
             f'Name the first with {request.names_key} = {{ name = "…" }}.'
         )
     check_count(len(table) * len(present) * len(names) // 10, table.source)
-    times, time_units = model_times(*table.times(time), time_units, time)
-    sensors, columns = np.repeat(np.arange(len(present)), len(table)), _Columns(table, present)
+    times, time_units = model_times(*read_times(table, time), time_units, time)
+    sensors, columns = np.repeat(np.arange(len(present)), len(table)), Columns(table, present)
     places = sites.places_of(present, lambda _: table.source)
     origins = {"time": repr(time), "name": "each column's header", **sites.origins}
     times = np.tile(times, len(present))
     entries = Entries(times, time_units, sensors, places, sensors, tuple(present), origins=origins)
     readings = readings_of(entries, columns, names, request)
-    for column in set(table.names) - columns.used - {*table.time_columns(time)}:
+    for column in set(table.names) - columns.used - {*time_columns(table, time)}:
         is_alike = names == ["value"] or plain(names[0]) in label_and_unit(column)[0].split("_")
         if is_alike and table.is_numeric(column) and any(table.texts(column)):
             raise BadInput(
@@ -177,12 +140,14 @@ def _wide(
     return readings
 
 
-def _value_columns(table: Table, time: str, request: ReadingsRequest) -> list[str]:
+def _value_columns(
+    table: Table, time: str, name: str | None, request: ReadingsRequest
+) -> list[str]:
     """The columns that hold the readings, if there is no doubt."""
     if request.components == 2:
         return ["u", "v"]
     roles = [role_column(table, role, request.names, request.names_key) for role in ALIASES]
-    left = [c for c in table.names if c not in (*roles, *table.time_columns(time))]
+    left = [c for c in table.names if c not in (*roles, name, *time_columns(table, time))]
     words = [*names_in(request.keep), *names_in(request.error), *request.extras]
     others = [column for column in left if column not in map(table.named, words)]
     numeric = [[column for column in some if table.is_numeric(column)] for some in (others, left)]
@@ -194,6 +159,19 @@ def _value_columns(table: Table, time: str, request: ReadingsRequest) -> list[st
             "observations.variable."
         )
     return [str(found[0])]
+
+
+def _check_one_quantity(table: Table) -> None:
+    column = table.find(*_QUANTITY_COLUMNS)
+    if (
+        column
+        and not table.is_numeric(column)
+        and len(kinds := sorted(set(table.labels(column)) - {""})) > 1
+    ):
+        raise BadInput(
+            f"{table.source} has rows of {kinds[0]!r} and of {kinds[1]!r}. Give each its own "
+            f"column, or choose with observations.keep = \"{plain(column)} == '{kinds[0]}'\"."
+        )
 
 
 def _unit_column(table: Table, request: ReadingsRequest) -> str:

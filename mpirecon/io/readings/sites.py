@@ -1,6 +1,6 @@
 """The table that gives each sensor's place."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -9,6 +9,7 @@ import numpy as np
 from mpirecon.errors import BadInput, suggest
 from mpirecon.io.readings.places import Places
 from mpirecon.io.readings.request import ReadingsRequest
+from mpirecon.io.tables.names import tidy
 from mpirecon.numerics.jit import Integer
 
 
@@ -45,23 +46,36 @@ class Sites:
         return self.places.take(np.array(found, np.int64))
 
 
-def read_sites(request: ReadingsRequest) -> Sites:
-    """The table observations.sites. With no names, its sensors are numbered from 1."""
+def read_sites(request: ReadingsRequest, sensors: Collection[str] = ()) -> Sites:
+    """The table observations.sites. Its names are in the column that has some of these sensors'.
+
+    With no names, its sites are numbered from 1.
+    """
     import pandas as pd
 
     from mpirecon.io.tables.places import place_columns, places_in
-    from mpirecon.io.tables.reading import read_table
+    from mpirecon.io.tables.reading import INDEX, read_table
 
     if not isinstance(request.sites, Path | pd.DataFrame):
         raise BadInput("observations.sites must be a table. Give a file, or a DataFrame.")
-    table = read_table(request.sites, ["x", "y", "lon", "lat", *request.names.values()])
+    wanted = ["x", "y", "lon", "lat", *request.names.values()]
+    table = read_table(request.sites, wanted, has_times=False)
     # The same key names the columns of both tables, so each may lack some.
     given = {role: name for role, name in request.names.items() if table.named(name)}
     keys = given, request.names_key, request.prefers_degrees
     places = places_in(table, request.ndim, *keys, allows_gaps=True)
+    columns = place_columns(table, request.ndim, *keys)
+    others = [each for each in table.names if each not in columns.values()]
+    others.sort(key=lambda each: (table.is_numeric(each), each == INDEX))
     column = table.named(given["name"]) if "name" in given else table.find("name")
-    column = column or next((each for each in table.names if not table.is_numeric(each)), None)
-    names = tuple(table.texts(column) if column else map(str, range(1, len(table) + 1)))
+    column = column or next((each for each in others if not table.is_numeric(each)), None)
+    asked = set(map(_simplified, sensors))
+    matches = {each: len(asked & set(map(_simplified, table.labels(each)))) for each in others}
+    if any(matches.values()) and not matches.get(column or ""):
+        column = max(others, key=matches.__getitem__)
+    names = tuple(table.labels(column) if column else map(str, range(1, len(table) + 1)))
+    if column and "" in names and places.are_defined()[names.index("")]:
+        raise table.refusal(column, names.index(""), "names no site. Fill it in.")
     first: dict[str, int] = {}
     for row, name in enumerate(names):
         earlier = first.setdefault(name, row)
@@ -71,7 +85,6 @@ def read_sites(request: ReadingsRequest) -> Sites:
                 f"{table.frame.index[earlier]}. Keep one, or give a moving sensor's places beside "
                 "its readings."
             )
-    columns = place_columns(table, request.ndim, *keys)
     origins = {role: f"the sites' {column!r}" for role, column in columns.items()}
     return Sites(names, places, table.source, table.where, origins)
 
@@ -85,4 +98,4 @@ def unnamed_sensors(places: Places, place_numbers: Integer) -> tuple[Integer, tu
 
 
 def _simplified(name: str) -> str:
-    return " ".join(name.casefold().split()).lstrip("0")
+    return tidy(name).casefold().lstrip("0") or name

@@ -2,19 +2,14 @@
 
 import re
 import warnings
-from zoneinfo import available_timezones
 
 import numpy as np
 import pandas as pd
 
+from mpirecon.io.tables.names import ZONES
 from mpirecon.io.tables.numbers import Refusal
+from mpirecon.io.tables.zones import hours_east, zone_in
 
-# Hours east of Greenwich. CST, IST and BST each name several zones.
-_ZONES = {
-    **{"Z": 0, "UTC": 0, "UT": 0, "GMT": 0, "WET": 0, "WEST": 1, "CET": 1, "CEST": 2, "MEZ": 1},
-    **{"MESZ": 2, "EET": 2, "EEST": 3, "JST": 9, "KST": 9, "AEST": 10, "AEDT": 11, "NZST": 12},
-    **{"NZDT": 13, "EST": -5, "EDT": -4, "CDT": -5, "MST": -7, "MDT": -6, "PST": -8, "PDT": -7},
-}
 _ZONE = r"(?P<name>Z|[A-Z]{2,4})?\s*(?:(?P<sign>[-+])(?P<hours>\d\d?):?(?P<minutes>\d\d)?)?"
 _STAMP = re.compile(
     rf"(?P<local>.*?[\dT](?::\d\d|T\d+)(?::\d\d)?(?:[.,]\d+)?(?: ?[AP]M)?)\s*{_ZONE}"
@@ -35,15 +30,23 @@ def are_compact_dates(cells: pd.Series) -> bool:
     return all(some.str.fullmatch(pattern).all() for some in (cells[:1], cells))
 
 
-def parse_dates(cells: pd.Series, hint: str, refusal: Refusal) -> pd.DatetimeIndex:
+def parse_dates(
+    cells: pd.Series, hint: str, refusal: Refusal, zones: pd.Series | None = None
+) -> pd.DatetimeIndex:
     """A column of text as instants in UTC.
 
     `hint` is from the header, and may give the order, "dd/mm/yyyy", and the zone, "UTC+1" or
-    "Europe/Zurich". Dates with no zone anywhere are taken as UTC.
+    "Europe/Zurich". `zones` gives each row's instead. Dates with no zone anywhere are in UTC.
     """
     codes, distinct = pd.factorize(cells)
-    if not hint and (instants := _iso_instants(pd.Series(distinct, dtype=object))) is not None:
+    is_utc = zones is None and zone_in(hint).upper() in ("", "UTC", "GMT")
+    if is_utc and (instants := _iso_instants(pd.Series(distinct, dtype=object))) is not None:
         return instants[codes]
+    stated = np.full(len(distinct), zone_in(hint), object)
+    if zones is not None:
+        codes = pd.factorize(codes * len(zones) + pd.factorize(zones)[0])[0]
+        firsts = np.unique(codes, return_index=True)[1]
+        distinct, stated = cells.to_numpy()[firsts], zones.to_numpy()[firsts]
 
     def refuse_any(is_wrong: "pd.Series | np.ndarray", complaint: str) -> None:
         if np.any(is_wrong):
@@ -52,7 +55,7 @@ def parse_dates(cells: pd.Series, hint: str, refusal: Refusal) -> pd.DatetimeInd
     texts = pd.Series(distinct, dtype=object).str.upper().str.replace(r"\s+", " ", regex=True)
     parts = texts.str.extract(f"^{_STAMP.pattern}$")
     refuse_any(
-        parts["name"].notna() & ~parts["name"].isin(_ZONES),
+        parts["name"].notna() & ~parts["name"].isin(ZONES),
         "has a time zone that is unknown or names several. Give an offset, as in +01:00.",
     )
     texts = parts["local"].fillna(texts).str.replace(r"(?<=:\d\d),(?=\d)", ".", regex=True)
@@ -74,22 +77,19 @@ def parse_dates(cells: pd.Series, hint: str, refusal: Refusal) -> pd.DatetimeInd
     refuse_any(local.isna(), f"is not a date. {_ADVICE}")
     local += pd.to_timedelta(is_midnight.astype(int), unit="D")
 
-    hours = _hours_east(parts)
-    words = re.split(r"[,;]|\s+(?![-+])", hint)
-    if zone := next((word for word in words if "/" in word and word in available_timezones()), ""):
-        there = local.tz_localize(zone, ambiguous="NaT", nonexistent="NaT").tz_convert(None)
+    hours = _own_offsets(parts)
+    for zone in sorted(set(stated[hours.isna()]) - {""}):
+        is_there, east = hours.isna() & (stated == zone), hours_east(zone, local)
         refuse_any(
-            there.isna() & hours.isna(),
+            is_there & (east is None),
+            f"is in the time zone {zone!r}, which is unknown or stands for several. Give an offset "
+            'or a place, as in "time (UTC+1)" or "time (Europe/Zurich)".',
+        )
+        hours = hours.mask(is_there, east)
+        refuse_any(
+            is_there & hours.isna(),
             f"falls in a change of the clocks in {zone}. Give times in UTC, or with offsets.",
         )
-        hours = hours.fillna(pd.Series((local - there) / pd.Timedelta(hours=1)))
-    named = pd.Series(words, dtype=object).str.upper().str.extract(f"^{_ZONE}$")
-    refuse_any(
-        hours.isna() & named["name"].isin(["CST", "IST", "BST"]).any(),
-        "is in a time zone whose name stands for several. Give an offset, as in (UTC+1).",
-    )
-    if len(stated := _hours_east(named).dropna()):
-        hours = hours.fillna(stated.iloc[0])
     refuse_any(
         hours.isna() & (hours.fillna(0) != 0).any(),
         "has no time zone, though other rows have one. Give every row its offset.",
@@ -142,8 +142,8 @@ def _instants(texts: pd.Series) -> pd.DatetimeIndex:
     return pd.DatetimeIndex(instants).tz_convert(None)
 
 
-def _hours_east(zones: pd.DataFrame) -> pd.Series:
+def _own_offsets(zones: pd.DataFrame) -> pd.Series:
     """NaN where there is neither a known name nor an offset."""
     offset = zones["hours"].astype(float) + zones["minutes"].astype(float).fillna(0) / 60
     offset = offset.where(zones["sign"] != "-", -offset)
-    return offset.fillna(zones["name"].map(_ZONES).astype(float))
+    return offset.fillna(zones["name"].map(ZONES).astype(float))

@@ -43,10 +43,13 @@ def decimal_marks(cells: Iterable[str]) -> set[str]:
     return {marks[0] for marks in map(_marks, cells) if len(marks) == 1}
 
 
-def parse_numbers(cells: pd.Series, table_marks: set[str], refusal: Refusal) -> Real:
+def parse_numbers(
+    cells: pd.Series, table_marks: set[str], separator: str, refusal: Refusal
+) -> Real:
     """A column of stripped text as numbers, NaN where missing.
 
-    `table_marks` are the decimal marks that the table has elsewhere. They decide "1,234".
+    `table_marks` are the decimal marks that the table has elsewhere. They decide "1,234". If
+    it has none, semicolons between its cells do: spreadsheets use them when commas are decimal.
     """
     is_given = ~cells.isin(MISSING).to_numpy()
     texts, rows = cells[is_given], np.flatnonzero(is_given)
@@ -55,7 +58,11 @@ def parse_numbers(cells: pd.Series, table_marks: set[str], refusal: Refusal) -> 
         if "," in table_marks or "_" in "".join(texts.to_numpy(object)):
             raise ValueError
         values[is_given] = texts.to_numpy(object).astype(float)
+        is_large_and_whole = (np.abs(values) >= 100) & (values == np.round(values))
+        if not table_marks and separator == ";" and is_large_and_whole.any():
+            raise ValueError  # beside 987, a 1.234 may be grouped
     except ValueError:
+        table_marks = table_marks or ({","} if separator == ";" else set())
         values[is_given] = _styled(texts, table_marks, lambda i, text: refusal(rows[i], text))
     return values
 

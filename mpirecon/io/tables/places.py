@@ -7,13 +7,14 @@ import numpy as np
 from mpirecon.errors import BadInput
 from mpirecon.io.readings.places import Places
 from mpirecon.io.tables.table import Table
+from mpirecon.io.tables.times import time_column
 
 
 def role_column(table: Table, role: str, given: Mapping[str, str], key: str) -> str | None:
     """The column for a role: the one that the case names under `key`, else a known one."""
     if role in given:
         return table.column(given[role], f"{key}.{role}")
-    found = table.find(role)
+    found = time_column(table) if role == "time" else table.find(role)
     return None if found in [table.named(name) for name in given.values()] else found
 
 

@@ -95,6 +95,7 @@ def _text_sheet(path: Path, data: bytes) -> pd.DataFrame:
         if len(cells := _split(line.lstrip("#% "), separator)) == width:
             row = pd.DataFrame([["# " + cells[0], *cells[1:]]], [number + 1], dtype=object)
             sheet = pd.concat([row, sheet])
+    sheet.attrs["separator"] = separator
     return sheet
 
 
