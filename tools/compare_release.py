@@ -1,9 +1,9 @@
 """compare_release.py COMMIT: check that this checkout gives the answers of an earlier release.
 
 It runs each example of the release with both versions. Then the release stops a run of each method
-halfway, and this checkout finishes it. A figure is the largest difference in a dataset of result.h5,
-over that dataset's largest value or 1. FFTW's plans differ from run to run, which some cases
-amplify, so a figure above the tolerance is set against that of the release and itself.
+halfway, and this checkout finishes it. A figure is the largest difference in a dataset of the
+result, over that dataset's largest value or 1. FFTW's plans differ from run to run, which some
+cases amplify, so a figure above the tolerance is set against that of the release and itself.
 """
 
 import json

@@ -56,6 +56,7 @@ class _Parser(argparse.ArgumentParser):
 
 
 def parser() -> argparse.ArgumentParser:
+    """The parser of all commands and their options."""
     whole = _Parser(
         prog="mpirecon",
         description="Recover a force or source, at all scales, from the large scales of a flow.",

@@ -22,6 +22,7 @@ from mpirecon.parallel import on_root
 
 
 def examine(comm: MPI.Intracomm, say: Callable[[str], None]) -> None:
+    """Try the installation on these ranks, and say what works."""
     library = MPI.Get_library_version().splitlines()[0].split(",")[0].strip("\0 ")
     kind = "parallel" if writers.has_parallel_hdf5() else "serial"
     say(f"mpirecon   {__version__}, on Python {platform.python_version()}")

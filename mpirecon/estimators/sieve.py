@@ -180,6 +180,7 @@ class SieveInPasses(Sieve):
 
     def end_phase(self, position: Position, record: FinishedPhase) -> None:
         record.tape = self._recording.seal()
+        self._replayed = None  # frees its last batch
 
     def summary(self, t: float) -> dict[str, Any]:
         return {"stage": self.stage}

@@ -28,6 +28,8 @@ _POLL = 0.1
 
 
 class Lock:
+    """Keeps a second run out of an output folder."""
+
     def __init__(self, anchor: Path, owner: Path) -> None:
         """`anchor` is a file that is never removed, since the kernel's lock belongs to it."""
         self._owner = owner

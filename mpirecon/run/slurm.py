@@ -10,6 +10,7 @@ _PATIENCE = 10
 
 
 def job_id() -> str | None:
+    """The SLURM job that this process belongs to, if any."""
     # One task of an array shares its number with the whole array, so name it by both.
     array, task = (os.environ.get(f"SLURM_ARRAY_{part}_ID") for part in ("JOB", "TASK"))
     return f"{array}_{task}" if array and task else os.environ.get("SLURM_JOB_ID")

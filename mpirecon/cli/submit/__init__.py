@@ -25,6 +25,8 @@ _TIME = re.compile(r"(\d+-)?\d+(:\d+){0,2}", re.ASCII)
 
 @dataclass(frozen=True)
 class Job:
+    """What a job script asks of SLURM."""
+
     nodes: int
     tasks: int
     time: str

@@ -63,11 +63,10 @@ class FunctionTail(Tail):
     def _call(self, l: Complex, k: Real) -> Complex:
         known = l[self._is_read]
         known = np.concatenate([known, known[self._has_conjugate].conj()])
-        values = np.zeros(k.shape[1], np.complex128)
         with agreed(self.modes.grid.comm):
-            if len(values) and np.isfinite(known).all():  # a blow-up is not the function's fault
-                values[:] = self._evaluate(known, k)
-        return values
+            if k.size and np.isfinite(known).all():  # a blow-up is not the function's fault
+                return self._evaluate(known, k)
+        return np.zeros(k.shape[1], np.complex128)
 
     def _evaluate(self, known: Complex, k: Real) -> Complex:
         try:

@@ -17,12 +17,15 @@ _NAME = "observations.values"
 
 
 class Snapshots(NamedTuple):
+    """Observations that a Python caller holds in memory."""
+
     times: Real
     values: Real  # (time, [component,] x, y[, z])
     checksum: int
 
 
 def series_of(snapshots: Snapshots, request: FileRequest) -> Series:
+    """The same observations as a series."""
     (times, values, checksum), ndim = snapshots, request.ndim
     if values.ndim - ndim not in (1, 2) or values.dtype.kind not in "iuf" or not values.size:
         raise BadInput(

@@ -19,6 +19,7 @@ _FAULTS = (OSError, ValueError, TypeError, LookupError, RuntimeError, EOFError, 
 
 
 def kind_of(path: Path) -> str | None:
+    """The format of a file."""
     with path.open("rb") as file:
         start = file.read(4)
     kind = next((kind for magic, kind in _MAGIC.items() if start.startswith(magic)), None)
@@ -27,6 +28,7 @@ def kind_of(path: Path) -> str | None:
 
 @contextmanager
 def opened(path: Path) -> Iterator[Mapping[str, Any]]:
+    """A file as named arrays."""
     try:
         match kind_of(path):
             case "hdf5":

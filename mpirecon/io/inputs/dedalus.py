@@ -14,10 +14,12 @@ from mpirecon.numerics.box import AXES
 
 
 def names(file: Mapping[str, Any]) -> list[str] | None:
+    """The variables that a file in this layout offers."""
     return list(file["tasks"]) if "tasks" in file and "scales/sim_time" in file else None
 
 
 def describe(file: Mapping[str, Any], path: Path, name: str) -> Stored:
+    """Where and how one variable is stored."""
     task, what = file["tasks"][name], f"Task {name!r} in {path}"
     _check(task, what, path)
     space = _space(file, task, what)

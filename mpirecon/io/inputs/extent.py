@@ -18,6 +18,8 @@ _SAME, _SUSPICIOUS, _BROKEN = 1e-3, 0.1, 5.0
 
 
 class Axis(NamedTuple):
+    """Where the points of one axis lie."""
+
     size: int  # without a last point that repeats the first
     side: float
     origin: float

@@ -14,6 +14,8 @@ from mpirecon.numerics.jit import Integer, Real
 
 @dataclass(frozen=True)
 class Field:
+    """A stored variable, with its axes in our order."""
+
     stored: Stored
     # Where each of these is among the stored dimensions. All the others have length 1.
     time_axis: int | None
@@ -61,10 +63,12 @@ class Field:
 
 
 def descends(dimension: Dimension) -> bool:
+    """Whether a coordinate runs downward."""
     return dimension.points is not None and bool(dimension.points[0] > dimension.points[-1])
 
 
 def arrange(stored: Stored, request: FileRequest) -> Field:
+    """Settle which stored axis is which."""
     long = [axis for axis, each in enumerate(stored.dimensions) if each.size != 1]
     roles = [each.role for each in stored.dimensions]
     is_unnamed = not any(stored.dimensions[axis].name for axis in long)

@@ -22,6 +22,7 @@ _SAMPLE = 256
 
 
 def join(variables: list[list[Field]], request: FileRequest, time_units: TimeUnits) -> Series:
+    """Put the snapshots of many files in the order of their times."""
     first = variables[0][0]
     for field in (field for fields in variables for field in fields):
         if not _alike(field, first):

@@ -15,12 +15,14 @@ def has_one_field(file: Any) -> bool:
 
 
 def names(file: Any) -> list[str] | None:
+    """The variables that a file in this layout offers."""
     if "mpirecon_version" not in getattr(file, "attrs", {}):
         return None
     return [name for name in ("state", "velocity", "force", "force_curl") if name in file]
 
 
 def describe(file: Any, path: Path, name: str) -> Stored:
+    """Where and how one variable is stored."""
     attributes: Mapping[str, Any] = file.attrs
     check_version(path, attributes["format_version"])
     shape, times, is_series = file[name].shape, file["time"][:], has_one_field(file)

@@ -13,6 +13,7 @@ _SUFFIXES = (".nc", ".nc4", ".h5", ".hdf5", ".npy", ".npz")
 
 
 def expand(key: str, entry: str) -> list[Path]:
+    """The files that these names or patterns stand for."""
     path = Path(entry)
     if path.is_dir():
         return _folder(key, path)

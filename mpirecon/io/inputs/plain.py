@@ -24,6 +24,7 @@ _NO_COORDINATE = "This is a netCDF dimension but not a netCDF variable"
 
 
 def names(file: Mapping[str, Any]) -> list[str]:
+    """The variables that a file in this layout offers."""
     arrays = _arrays(file)
     bounds = {_text(array, key) for array in arrays.values() for key in ("bounds", "climatology")}
     return [
@@ -36,6 +37,7 @@ def names(file: Mapping[str, Any]) -> list[str]:
 
 
 def describe(file: Mapping[str, Any], path: Path, name: str) -> Stored:
+    """Where and how one variable is stored."""
     array = file[name]
     if _dtype(array).kind not in "biuf":
         raise BadInput(f"{name!r} in {path} holds {_dtype(array)}. Give real numbers.")
@@ -63,6 +65,7 @@ def describe(file: Mapping[str, Any], path: Path, name: str) -> Stored:
 
 
 def role_of(name: str) -> str:
+    """Which axis, or time, a dimension stands for."""
     return next((role for role, words in _ROLES.items() if re.fullmatch(words, name.lower())), "")
 
 

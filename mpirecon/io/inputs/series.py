@@ -42,6 +42,8 @@ class Track(NamedTuple):
 
 @dataclass(frozen=True)
 class Series:
+    """The snapshots of a field, from one file or many."""
+
     times: Real
     tracks: list[Track]  # one for each variable
     axes: tuple[Axis, ...]

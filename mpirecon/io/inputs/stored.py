@@ -15,6 +15,8 @@ _LARGEST_VALUE = 1e30
 
 
 class FileRequest(NamedTuple):
+    """What a case asks of a file."""
+
     key: str  # the table of the case that names the files
     entries: list[str]
     variables: list[str]
@@ -37,6 +39,8 @@ class FileRequest(NamedTuple):
 
 @dataclass(frozen=True)
 class Dimension:
+    """One axis of a stored variable."""
+
     name: str
     size: int
     role: str = ""  # "t", "component", "x", "y" or "z", if the file tells
@@ -50,6 +54,8 @@ class Dimension:
 
 
 class Packing(NamedTuple):
+    """How stored numbers turn into values."""
+
     scale: float = 1.0
     offset: float = 0.0
     fills: tuple[Any, ...] = ()
