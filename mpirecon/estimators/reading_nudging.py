@@ -146,6 +146,7 @@ class ReadingNudging(SpectralEstimator["NudgingConfig"]):
 
     @cached_property
     def _largest_reading(self) -> float:
+        """Not before the run, since a twin's readings come late."""
         return float(np.abs(self._readings.values).max())
 
     @cached_property

@@ -1,0 +1,69 @@
+"""Small twins with sensors, and tables of their readings to spoil."""
+
+import copy
+import json
+from functools import cache
+
+import numpy as np
+import xarray
+
+import mpirecon
+
+STRENGTHS = [1.0, 0.6, 1.4]
+CENTERS = [[1.0, 1.3], [4.1, 2.2], [2.7, 5.0]]
+WIDTH, DIFFUSIVITY = 0.5, 0.1
+
+
+def patterns(centers=CENTERS, width=WIDTH):
+    names = "ABCDEFGH"
+    listed = [{"name": n, "center": c, "width": width} for n, c in zip(names, centers, strict=False)]
+    return {"kind": "patterns", "patterns": listed}
+
+
+def twin(**changes):
+    """Three plumes and 20 sensors. Each argument's keys join or replace those of its section."""
+    case = {
+        "model": {"equation": "transport", "grid": [24, 24], "diffusivity": DIFFUSIVITY},
+        "velocity": {"formula": ["sin(x + 0.5*sin(t))*cos(y)", "-cos(x + 0.5*sin(t))*sin(y)"]},
+        "observations": {"kind": "sensors", "sites": 20, "every": 0.25},
+        "truth": {
+            "initial": "1 + cos(x)*sin(2*y)",
+            "patterns": patterns()["patterns"],
+            "amplitudes": STRENGTHS,
+            "diffusivity": DIFFUSIVITY,
+        },
+        "tail": patterns(),
+        "method": {},
+        "time": {"end": 20.0, "step": 0.125},
+    }
+    return changed(case, **changes)
+
+
+def changed(case, **changes):
+    """A section that changes its kind or its equation is replaced, and a key set to None goes."""
+    case = copy.deepcopy(case)
+    for name, keys in changes.items():
+        is_new = keys is None or {"kind", "equation"} & set(keys)
+        case[name] = {k: v for k, v in ({} if is_new else case.get(name, {})).items()}
+        case[name] = {k: v for k, v in (case[name] | (keys or {})).items() if v is not None}
+    return {name: keys for name, keys in case.items() if keys}
+
+
+def readings(noise=0.0, seed=0, **changes):
+    """A table of the twin's readings, with noise of this standard deviation."""
+    table = _clean_readings(json.dumps(changes)).copy()
+    table["c"] += noise * np.random.default_rng(seed).standard_normal(len(table))
+    return table
+
+
+@cache
+def _clean_readings(changes):
+    result = mpirecon.simulate(twin(**json.loads(changes)), quiet=True)
+    with xarray.open_dataset(result.folder / "observations.h5", engine="h5netcdf") as data:
+        return data.to_dataframe().reset_index().rename(columns={"value": "c"})
+
+
+def from_table(table, observations=(), **changes):
+    """The result of the twin's case for these readings."""
+    given = {"kind": "sensors", "file": table, **dict(observations)}
+    return mpirecon.reconstruct(twin(observations=given, truth=None, **changes), quiet=True)
