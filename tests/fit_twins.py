@@ -2,6 +2,7 @@
 
 import copy
 import json
+from collections import defaultdict
 from functools import cache
 
 import numpy as np
@@ -67,3 +68,52 @@ def from_table(table, observations=(), **changes):
     """The result of the twin's case for these readings."""
     given = {"kind": "sensors", "file": table, **dict(observations)}
     return mpirecon.reconstruct(twin(observations=given, truth=None, **changes), quiet=True)
+
+
+def _twin_of(**changes):
+    return lambda seed: mpirecon.reconstruct(
+        changed(twin(**changes), observations={"noise": 0.02, "seed": seed}), quiet=True
+    )
+
+
+def _modes_from_a_file(**changes):
+    def result(seed):
+        observations = {"kind": "modes", "modes": 4}
+        case = twin(observations=observations | {"noise": 0.02, "seed": seed})
+        recorded = mpirecon.simulate(case | {"output": {"observations_every": 0.125}}, quiet=True)
+        observations["file"] = str(recorded.folder / "observations.h5")
+        case = twin(observations=observations, truth=None, **changes)
+        return mpirecon.reconstruct(case, quiet=True)
+
+    return result
+
+
+_WRONG = {"diffusivity": 1.1 * DIFFUSIVITY}
+_POINTS = {"kind": "point-sources", "count": 3, "width": WIDTH}
+_NUDGING = {"name": "nudging", "rates": [2.0, 2.0]}
+_DENSE = {"sites": 150, "modes": 4}
+# For each name, a function from a seed to a result.
+STUDIES = {
+    "strengths": _twin_of(),
+    "diffusivity": _twin_of(model=_WRONG, method={"estimate": "diffusivity"}),
+    "few-sensors": _twin_of(observations={"sites": 5}),
+    "point-sources": _twin_of(tail=_POINTS),
+    "dense": _twin_of(observations=_DENSE, model=_WRONG, method=_NUDGING | {"estimate": "diffusivity"}),
+    "modes": _modes_from_a_file(model=_WRONG, method=_NUDGING | {"estimate": "diffusivity"}),
+    "modes-points": _modes_from_a_file(tail=_POINTS, method=_NUDGING),
+}
+
+
+def scores(study, seeds):
+    """(estimate − truth) / error by the kind of unknown, for these seeds of a study."""
+    found = defaultdict(list)
+    for seed in seeds:
+        result, order = STUDIES[study](seed), slice(None)
+        if "centers" in result:
+            order = np.linalg.norm(result["centers"][:, None] - CENTERS, axis=2).argmin(axis=0)
+            found["places"] += [(result["centers"][order] - CENTERS) / result["center_errors"][order]]
+        strengths, errors = result["amplitudes"][-1, order], result["amplitude_errors"][-1, order]
+        found["strengths"] += [(strengths - STRENGTHS) / errors]
+        if coefficient := result.summary.get("estimates", {}).get("diffusivity"):
+            found["diffusivity"] += [(coefficient["value"] - DIFFUSIVITY) / coefficient["error"]]
+    return {name: np.array(values) for name, values in found.items()}

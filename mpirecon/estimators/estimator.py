@@ -3,6 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
 
 import numpy as np
@@ -60,6 +61,11 @@ class EstimatorInputs:
     basis: LowModes | None  # the modes up to N, in which the force's large scales are sought
     feed: Any  # the observations, as the operator that its `needs` ask for delivers them
     clock: Clock
+
+    @cached_property
+    def round_off(self) -> float:
+        """The relative precision of the fields."""
+        return float(np.finfo(self.equation.grid.spectral().dtype).eps)
 
     def changed(self, **sections: object) -> "EstimatorInputs":
         """With other sections in the case."""

@@ -13,6 +13,7 @@ from mpirecon.diagnostics.average import Average
 from mpirecon.diagnostics.verdict import NOISE_TOLERANCE, TOLERANCE, unsettled
 from mpirecon.estimators.estimator import Columns, Estimate, EstimatorInputs
 from mpirecon.estimators.fit import results
+from mpirecon.estimators.fit.screening import gross_outliers
 from mpirecon.estimators.fit.solution import Solution
 from mpirecon.estimators.fit.verdict import STRUCTURED, on_bad_readings
 from mpirecon.estimators.fit.weighing import Weighing
@@ -33,6 +34,10 @@ _LARGEST_MISFIT = 3.0
 _SETTLED = 0.2
 # This many times the start's error in the state means that it has blown up.
 _RUNAWAY = 1e4
+# The variance of the start's error is taken to fall by this many e-folds over the record.
+_FORGETTING = 20.0
+# The force is learnt mostly in this share of the record.
+_LEARNING = 0.25
 _USE_FIT = 'With a force of a few shapes, use method.name = "fit".'
 
 
@@ -61,6 +66,7 @@ class ReadingNudging(SpectralEstimator["NudgingConfig"]):
         inputs.setup.notices.warnings.extend(self._rounds.check_density())
         self._l, self._feedback = basis.zeros(), basis.zeros()
         self._average = Average(self.clock.step, self._weights)
+        self._largest_reading = 0.0
 
     def can_be_contradicted(self) -> bool:
         return True
@@ -104,6 +110,8 @@ class ReadingNudging(SpectralEstimator["NudgingConfig"]):
 
     def has_blown_up(self, t: float) -> bool:
         size = self.equation.grid.norm(self.psi, self.equation.force_weights)
+        if size and not self._largest_reading:  # not sooner, since a twin's readings come late
+            self._largest_reading = float(np.abs(self._readings.values).max())
         return not size <= _RUNAWAY * (self._largest_reading + self._largest_observed)
 
     def modelled(self) -> Real:
@@ -112,7 +120,7 @@ class ReadingNudging(SpectralEstimator["NudgingConfig"]):
 
     def weights(self) -> Real:
         """1 for each reading, or 0 for a wild one, whose effect was cut off."""
-        return (self._residuals.weights > 0) + 0.0
+        return 1.0 - self._residuals.is_wild
 
     def warnings(self, history: Columns) -> list[str]:
         bad = on_bad_readings(self._residuals, self._readings)
@@ -145,17 +153,17 @@ class ReadingNudging(SpectralEstimator["NudgingConfig"]):
         self._l += (1 - p1) * (1 - p2) * d / interval
 
     @cached_property
-    def _largest_reading(self) -> float:
-        """Not before the run, since a twin's readings come late."""
-        return float(np.abs(self._readings.values).max())
-
-    @cached_property
     def _residuals(self) -> Solution:
         """What they show, once the run has ended."""
-        weighing, modelled = Weighing(self._readings, False, 0), self.modelled()
+        memory = np.exp(-_FORGETTING * np.linspace(0, 1, len(self._readings)))
+        weighing, modelled = Weighing(self._readings, memory, 0), self.modelled()
         for _ in range(2):
             weighing.update(self._readings.values - modelled, modelled, 0)
-        return weighing.solution(np.zeros(0), np.zeros((0, 0)), self._readings.values - modelled)
+        found = weighing.solution(np.zeros(0), np.zeros((0, 0)), self._readings.values - modelled)
+        # While the force is being learnt, sound readings near a source are far off too.
+        is_judged = np.arange(len(modelled)) >= _LEARNING * len(modelled)
+        is_judged |= gross_outliers(self._readings)
+        return found._replace(is_wild=found.is_wild & is_judged)
 
     def _on_force(self, history: Columns) -> str | None:
         evidence, residuals = self.evidence(history), self._residuals

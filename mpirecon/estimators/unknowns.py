@@ -9,8 +9,8 @@ import numpy as np
 
 from mpirecon.numerics.jit import Real
 
-# A derivative is a difference over this share of an unknown's reach.
-DIFFERENCE = 1e-4
+# A derivative is a difference over this share of an unknown's reach, if round-off allows.
+_DIFFERENCE = 1e-4
 
 
 @dataclass(frozen=True)
@@ -88,9 +88,9 @@ class UnknownVector:
             scales[part] = np.maximum(sizes, np.median(sizes))
         return np.asarray(scales)
 
-    def moved(self, values: Real, number: int) -> tuple[Real, float]:
+    def moved(self, values: Real, number: int, round_off: float) -> tuple[Real, float]:
         """These values with a small difference added to one, and that difference."""
-        difference = DIFFERENCE * float(self.reach[number])
+        difference = max(_DIFFERENCE, 30 * math.sqrt(round_off)) * float(self.reach[number])
         return values + difference * (np.arange(len(self)) == number), difference
 
     def _joined(self, entries: Sequence[float | Real]) -> Real:

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from mpirecon.estimators.calibration.members import Members
-from mpirecon.estimators.calibration.sums import ResidualSums
+from mpirecon.estimators.calibration.sums import SPANS, ResidualSums
 from mpirecon.estimators.estimator import EstimatorInputs
 from mpirecon.estimators.gauss_newton import is_last_step
 from mpirecon.estimators.iteration import Iteration
@@ -61,7 +61,7 @@ class CalibrationPass(Members):
     ) -> None:
         values = iteration.values
         moved, differences = zip(
-            *(unknowns.moved(values, i) for i in range(len(values))), strict=True
+            *(unknowns.moved(values, i, inputs.round_off) for i in range(len(values))), strict=True
         )
         super().__init__(config, inputs, [unknowns.named(each) for each in (values, *moved)])
         self._iteration, self._unknowns, self._clock = iteration, unknowns, inputs.clock
@@ -75,7 +75,13 @@ class CalibrationPass(Members):
         if position.index > 0 and position.index % self._stride == 0:
             columns = np.array([each.contradiction(t) for each in self.estimators])
             columns[1:] = (columns[1:] - columns[0]) / self._differences[:, None, None]
-            self._sums.add(position.index / self._clock.steps, columns)
+            self._sums.add(columns)
+            span, following = (
+                (index * SPANS - 1) // self._clock.steps
+                for index in (position.index, position.index + self._stride)
+            )
+            if following > span:
+                self._sums.end_span(span)
 
     def conclude(self) -> tuple[Iteration, Coefficients | None]:
         """The next phase, and the result if there is one. All ranks call it, and get the same."""
@@ -97,13 +103,11 @@ class CalibrationPass(Members):
         return Iteration(found.values, iteration.number + 1), result
 
     def arrays(self) -> dict[str, ArrayLike]:
-        sums = {_PREFIX + "products": self._sums.products, _PREFIX + "counts": self._sums.counts}
-        return {**super().arrays(), **sums}
+        return {**super().arrays(), **self._sums.arrays()}
 
     def restore(self, position: Position, arrays: Arrays) -> None:
         super().restore(position, arrays)
-        self._sums.products[...] = arrays[_PREFIX + "products"]
-        self._sums.counts[...] = arrays[_PREFIX + "counts"]
+        self._sums.restore(arrays)
 
     def _variances(self, covariance: Real) -> list[Real]:
         """Of the last strengths and places, in the order of a result."""

@@ -3,10 +3,12 @@
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from mpirecon.estimators import gauss_newton
 from mpirecon.estimators.gauss_newton import NormalEquations
 from mpirecon.estimators.unknowns import UnknownVector
+from mpirecon.io.outputs.checkpoint import Arrays
 from mpirecon.numerics.jit import Complex, Integer, Real
 from mpirecon.numerics.low_modes import LowModes
 
@@ -14,9 +16,12 @@ from mpirecon.numerics.low_modes import LowModes
 BLOCKS, _NEVER_COUNTED = 16, 4
 # A block counts from the first on whose mean square is within this factor of the last blocks'.
 _SETTLED = 2.0
+# r and J are averaged over this many spans of time.
+SPANS = 2 * BLOCKS
 _MOST_GROUPS = 128
 # No residual is taken to be under this share of the force.
 _ROUND_OFF = 1e-13
+_STORED = [f"calibration/{name}" for name in ("products", "counts", "sum", "samples")]
 
 
 class Step(NamedTuple):
@@ -36,6 +41,9 @@ class ResidualSums:
 
     `products` is (block, group, 1 + unknown, 1 + unknown), with r first. A mode and its mirror
     image, which are one number, share a group.
+
+    The noise of the data is in both r and J, so their products are biased. Means over a span of
+    time hold far less of it, and so it is these that are multiplied.
     """
 
     def __init__(self, modes: LowModes, weights: Real, unknowns: UnknownVector) -> None:
@@ -47,15 +55,33 @@ class ResidualSums:
         size = 1 + len(unknowns)
         self.products = np.zeros((BLOCKS, len(self._starts), size, size))
         self.counts = np.zeros(BLOCKS)
+        # Of the span that is under way.
+        self._sum: Complex = np.zeros((), np.complex128)
+        self._samples = 0
 
-    def add(self, share: float, columns: Complex) -> None:
-        """`columns` (1 + unknown, part, mode) are r and J, at this share of the record."""
-        block = min(int(share * BLOCKS), BLOCKS - 1)
-        scaled = (columns * self._roots)[..., self._order]
+    def add(self, columns: Complex) -> None:
+        """`columns` (1 + unknown, part, mode) are r and J at one time."""
+        self._sum, self._samples = self._sum + columns, self._samples + 1
+
+    def end_span(self, span: int) -> None:
+        """Multiply the means of what has been added since the span before."""
+        block = span * BLOCKS // SPANS
+        scaled = (self._sum / self._samples * self._roots)[..., self._order]
         for row, column in enumerate(scaled):
             by_mode = (column.conj() * scaled).real.sum(axis=1)
             self.products[block, :, row] += np.add.reduceat(by_mode, self._starts, axis=1).T
         self.counts[block] += 1
+        self._sum, self._samples = np.zeros((), np.complex128), 0
+
+    def arrays(self) -> dict[str, ArrayLike]:
+        """For a checkpoint."""
+        state = (self.products, self.counts, self._sum, self._samples)
+        return dict(zip(_STORED, state, strict=True))
+
+    def restore(self, arrays: Arrays) -> None:
+        """Take up what `arrays` gave."""
+        self.products, self.counts, self._sum, samples = (np.array(arrays[k]) for k in _STORED)
+        self._samples = int(samples)
 
     def solve(self, values: Real, force: float, is_noisy: bool) -> Step:
         """One step of Gauss–Newton from these values. `force` is the norm of the force."""
@@ -82,8 +108,7 @@ class ResidualSums:
     def _covariance(self, sums: Real, step: Real, force: float, is_noise: bool) -> Real:
         """What is left of r may mimic the coefficients in full, unless it is noise.
 
-        Noise is independent from mode to mode, so the groups' gradients show its effect. It is in
-        J too, which biases the step by at most about the square of the first kind of error.
+        Noise is independent from mode to mode, so the groups' gradients show its effect.
         """
         after = sums.copy()
         after[:, 0] = after[:, :, 0] = sums @ np.r_[1, step]
@@ -96,12 +121,7 @@ class ResidualSums:
         leverages = after[:, 1:, 1:] / after[:, 0, 0].sum() @ inverse
         kept = np.eye(len(step)) * (1 + 1e-3) - leverages
         shifts = np.linalg.solve(kept, gradients[..., None])[..., 0] @ inverse
-        scales = np.outer(*[self._unknowns.reach**-1.0] * 2)
-        bias = inverse @ (inverse * scales)
-        return np.asarray(shifts.T @ shifts + _BIAS**2 * bias + undetermined)
-
-
-_BIAS = float(__import__("os").environ.get("BIAS", 0))
+        return np.asarray(shifts.T @ shifts + undetermined)
 
 
 def _groups(modes: LowModes) -> Integer:

@@ -44,6 +44,7 @@ class Correction:
         length = _REACH * _spacing(operator, clock.step * self._stride)
         variances = (1 + length**2 * sum(k**2 for k in self.modes.k)) ** -3
         sizes = np.sqrt(variances / self.modes.gather(equation.force_weights).real)
+        self._sizes = sizes
         visits = min(
             len(operator.readings) / len(operator.readings.places), clock.steps / self._stride
         )
@@ -72,6 +73,15 @@ class Correction:
         if len(rows) == 0:
             return rows, np.zeros((0, self.modes.count), np.complex128)
         return rows, self._fit.gain(rows)
+
+    def random_errors(self, count: int) -> Complex:
+        """(trial, mode): real fields with the covariance B, the same in every run."""
+        modes, draws = self.modes, np.random.default_rng(0).standard_normal
+        errors = draws((count, modes.count)) + 1j * draws((count, modes.count))
+        is_paired = modes.indices[-1] == 0
+        mirrored = modes.position(tuple(-index[is_paired] for index in modes.indices))
+        errors[:, is_paired] += errors[:, mirrored].conj()
+        return np.asarray(errors * self._sizes)
 
     def apply(self, misfits: Real, gain: Complex, states: Sequence[Complex]) -> None:
         """Correct each state by its row of `misfits`."""

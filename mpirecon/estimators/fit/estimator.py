@@ -12,6 +12,7 @@ from mpirecon.estimators.estimator import Columns, Estimate, Estimator, Estimato
 from mpirecon.estimators.fit import results
 from mpirecon.estimators.fit.model import FitModel
 from mpirecon.estimators.fit.passes import FitPass, Outcome
+from mpirecon.estimators.fit.screening import gross_outliers
 from mpirecon.estimators.fit.solution import Solution
 from mpirecon.estimators.fit.verdict import fit_warnings
 from mpirecon.estimators.iteration import MOST_PASSES, Iteration, obstacle_to_resuming
@@ -64,7 +65,8 @@ class Fit(Estimator):
     def start_over(self) -> None:
         if (outcome := self._outcome) is None:
             self.model = self._new_model()  # anew, since a twin's readings come late
-            self._begin(Iteration(self.model.unknowns.guess), np.zeros(len(self._readings), bool))
+            # Such readings would spoil the first pass, and could make a flow blow up.
+            self._begin(Iteration(self.model.unknowns.guess), gross_outliers(self._readings))
         elif outcome.following is None:
             self._begin(
                 Iteration(outcome.solution.values, self._replay_number), outcome.is_rejected
@@ -137,7 +139,7 @@ class Fit(Estimator):
             self._outcome.moving,
         )
         cut_off = [on_convergence(MOST_PASSES, unknowns.labels, moving)] if len(moving) else []
-        own = fit_warnings(solution, unknowns, self._readings)
+        own = fit_warnings(solution, self.model, self._readings)
         return cut_off + own + self.model.warnings(solution)
 
     def modelled(self) -> Real:

@@ -18,17 +18,23 @@ _READINGS_AT_ONCE = 2**15
 _RIDGE = 1e-13
 
 
+def weighted_products(rows: Real, weights: Real) -> Real:
+    """rows @ diag(weights) @ rowsᵀ, with no copy of all the rows."""
+    products = np.zeros((len(rows), len(rows)))
+    for first in range(0, len(weights), _READINGS_AT_ONCE):
+        some = slice(first, first + _READINGS_AT_ONCE)
+        scaled = rows[:, some] * np.sqrt(weights[some])
+        products += scaled @ scaled.T
+    return products
+
+
 class Linearised:
     """misfit ≈ step @ jacobian + columns @ b, with the nuisance b eliminated."""
 
     def __init__(self, misfit: Real, jacobian: Real, weights: Real, nuisance: Nuisance | None):
         self.misfit, self.jacobian, self.weights = misfit, jacobian, weights
-        data = np.zeros((len(jacobian), len(jacobian)))
-        for first in range(0, len(misfit), _READINGS_AT_ONCE):
-            some = slice(first, first + _READINGS_AT_ONCE)
-            scaled = jacobian[:, some] * np.sqrt(weights[some])
-            data += scaled @ scaled.T
-        self.data, self.gradient = data, jacobian @ (weights * misfit)
+        self.data = weighted_products(jacobian, weights)
+        self.gradient = jacobian @ (weights * misfit)
         self.free_nuisance = 0
         self._columns = sparse.csr_array((len(misfit), 0))
         self._nuisance: Real = np.zeros(0)

@@ -5,18 +5,19 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mpirecon.numerics.jit import Real
+from mpirecon.numerics.jit import Integer, Real
 
 # The record is judged in at most this many blocks of time, each of at least this many readings.
-_MOST_BLOCKS, _LEAST_READINGS = 40, 30
-# Up to this many times the noise's variance, a block shows nothing else.
-_CLEARLY_ABOVE = 3.0
-# If the initial state does not show, it is taken to fall by this many e-folds over the record.
-_UNSEEN_DECAY = 16.0
+_MOST_BLOCKS, _LEAST_READINGS = 40, 12
+# The true initial state fades as one of these powers of how trial ones do.
+_POWERS = np.linspace(0.7, 1.0, 4)
+# In this share of the record the initial state is too unlike the trial ones to compare them.
+_EARLY = 0.06
 # The initial state's part in the late residuals is as one in so many independent patterns.
 _PATTERNS = 4.0
 # Nine in ten squares of a standard normal variable are under this.
 _NINTH_DECILE = 2.7
+_TINY = 1e-60
 
 
 class Noise(NamedTuple):
@@ -39,42 +40,63 @@ def mean_square(residuals: Real) -> float:
     return float(np.minimum(squares, 25 * np.quantile(squares, 0.9) / _NINTH_DECILE).mean())
 
 
-def fading_noise(times: Real, residuals: Real, unknowns: int, all_times: Real) -> Noise:
-    """A floor and an exponential decay, fitted to the variances of blocks of sorted residuals.
+def memory_of(traces: Real) -> Real:
+    """(reading,): a smooth, falling curve through the mean square of `traces` (trial, reading)."""
+    edges = _edges(traces.shape[1])
+    sizes = np.add.reduceat(np.einsum("ij,ij->j", traces, traces), edges[:-1]) / np.diff(edges)
+    sizes = np.maximum.accumulate(sizes[::-1])[::-1] / len(traces)
+    return _interpolated(np.maximum(sizes, _TINY * (sizes[0] or 1)), edges)
 
-    The decay is that of the last stretch in which it stands clear of the floor: the initial state
-    fades ever more slowly, as its slowest parts remain.
+
+def fading_noise(residuals: Real, is_used: np.ndarray, memory: Real) -> Noise:
+    """floor + c memoryᵖ, fitted by maximum likelihood to the variances of blocks of residuals.
+
+    The form is what the corrections allow. So a misfit that lasts longer cannot pass for the
+    initial state, nor can a few last readings that happen to fit pass for its end.
     """
-    count = int(np.clip(len(times) // max(_LEAST_READINGS, 4 * unknowns), 1, _MOST_BLOCKS))
-    middles = np.array([block.mean() for block in np.array_split(times, count)])
-    variances = np.array([mean_square(block) for block in np.array_split(residuals, count)])
-    duration = max(float(all_times[-1] - all_times[0]), 1e-300)
-    late = float(np.median(variances[-max(1, count // 6) :])) or 1e-300
-    envelope = np.maximum.accumulate(_smoothed(variances)[::-1])[::-1]
-    clear = int(np.count_nonzero(envelope > _CLEARLY_ABOVE * late))
+    edges = _edges(len(residuals))
+    parts = [slice(*pair) for pair in zip(edges[:-1], edges[1:], strict=True)]
+    variances = np.array([mean_square(residuals[part][is_used[part]]) for part in parts])
+    unit = float(variances.max()) or _TINY
+    variances = np.maximum(variances / unit, _TINY)
+    counts = np.add.reduceat(is_used + 0.0, edges[:-1])
+    is_early = (edges[1:] <= _EARLY * edges[-1]) & (len(parts) > 3)
+    shares = counts * ~is_early + _TINY
 
-    rate, anchor, size = _UNSEEN_DECAY / duration, float(all_times[0]), late
-    if clear:
-        anchor, size = middles[clear - 1], envelope[clear - 1] - late
-        first = max(0, min(clear - 3, int(np.count_nonzero(envelope > 100 * size))))
-        if middles[clear - 1] > middles[first]:
-            fall = math.log((envelope[first] - late) / size)
-            rate = max(fall / (middles[clear - 1] - middles[first]), 1 / duration)
-        if size > _CLEARLY_ABOVE**2 * late or clear == 1:  # it fell into the noise at a stroke
-            anchor, size, rate = middles[min(clear, count - 1)], late, _UNSEEN_DECAY / duration
-    shares = size / late * np.exp(np.minimum(rate * (anchor - middles), 200))
-    quiet = shares < 0.1
-    floor = float(variances[quiet].mean()) if quiet.any() else late
-    initial = size * np.exp(np.minimum(rate * (anchor - all_times), 200))
-    if clear:  # at first it falls faster, and fastest within the first block
-        seen = np.exp(np.interp(all_times, middles[:clear], np.log(envelope[:clear] - late)))
-        seen *= np.where(all_times < middles[0], 100, all_times <= middles[clear - 1])
-        initial = np.maximum(initial, seen)
-    coherence = len(times) * min(1.0, 2 / (rate * duration)) / _PATTERNS
-    return Noise(floor, initial, max(1.0, coherence))
+    late = float(np.median(variances[-max(1, len(parts) // 8) :]))
+    floors = np.geomspace(late / 100, max(1.5 * late, np.median(variances)), 40)[:, None, None]
+    best = (math.inf, late, 0.0, 1.0)
+    for power in _POWERS:
+        shape = np.add.reduceat((memory / memory[0]) ** power, edges[:-1]) / np.diff(edges)
+        ratios = (variances / shape)[~is_early]
+        # Even where noise hides it, the initial state is taken to be a tenth of the first misfits.
+        sizes = np.geomspace(min(ratios.min(), variances[0]) / 10, ratios.max(), 80)[:, None]
+        expected = floors + sizes * shape
+        costs = (np.log(expected) + variances / expected) @ shares
+        i, j = np.unravel_index(costs.argmin(), costs.shape)
+        best = min(best, (costs[i, j], floors[i, 0, 0], sizes[j, 0], power))
+    _, floor, size, power = best
+
+    initial = size * (memory / memory[0]) ** power
+    fading = np.add.reduceat(initial, edges[:-1]) / np.diff(edges)
+    if (quiet := counts * (fading < 0.1 * floor)).sum() > 0:
+        floor = float(quiet @ (variances - fading) / quiet.sum()) if floor > late / 10 else floor
+    excess = np.where(is_early, np.maximum(variances - floor, fading) / fading, 1)
+    initial = initial * _interpolated(np.maximum.accumulate(excess[::-1])[::-1], edges)
+    # Readings err together for about as long as it takes the initial state to fall by e².
+    fall = math.log(initial[len(initial) // 4] / initial[-1]) / 0.75
+    coherence = len(residuals) * 2 / max(fall, 2) / _PATTERNS
+    return Noise(max(floor, _TINY) * unit, initial * unit, max(1.0, coherence))
 
 
-def _smoothed(values: Real) -> Real:
-    """Each as the median of itself and its two neighbours."""
-    padded = np.pad(values, 1, mode="edge")
-    return np.asarray(np.median([padded[:-2], values, padded[2:]], axis=0))
+def _edges(count: int) -> Integer:
+    """Of equal blocks, but for the first, which is cut finer since most fades in it."""
+    edges = np.linspace(0, count, int(np.clip(count // _LEAST_READINGS, 1, _MOST_BLOCKS)) + 1)
+    finer = edges[1] / 2.0 ** np.arange(1, 6)
+    return np.unique(np.r_[edges, finer[finer >= _LEAST_READINGS]].round().astype(np.int64))
+
+
+def _interpolated(values: Real, edges: Integer) -> Real:
+    """(reading,), from one positive value for each block."""
+    middles = (edges[:-1] + edges[1:] - 1) / 2
+    return np.asarray(np.exp(np.interp(np.arange(edges[-1]), middles, np.log(values))))

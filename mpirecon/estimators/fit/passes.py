@@ -6,10 +6,11 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from mpirecon.estimators.estimator import EstimatorInputs
-from mpirecon.estimators.fit.adjoint import FlowRecord, LowModeAdjoint
 from mpirecon.estimators.fit.coloured_errors import with_coloured_noise
 from mpirecon.estimators.fit.correction import Correction
 from mpirecon.estimators.fit.ensemble import Ensemble
+from mpirecon.estimators.fit.error_model import ErrorModel
+from mpirecon.estimators.fit.low_mode_model import FlowRecord, LowModeModel
 from mpirecon.estimators.fit.model import FitModel
 from mpirecon.estimators.fit.regression import regress
 from mpirecon.estimators.fit.solution import Solution
@@ -84,8 +85,10 @@ class FitPass:
         unknowns, readings = model.unknowns, self._operator.readings
         jacobian = self._plan.derivatives @ self.ensemble.sampler.values
         prediction = self.prediction(slice(None))
+        errors = self._error_model()
+        traces = errors.initial_traces() if errors else None
         found = on_root(
-            comm, lambda: regress(model, readings, iteration.values, prediction, jacobian)
+            comm, lambda: regress(model, readings, iteration.values, prediction, jacobian, traces)
         )
         solution, residuals = found.solution, found.kept_residuals
         step = solution.values - iteration.values
@@ -99,23 +102,14 @@ class FitPass:
             return Outcome(solution, iteration.halved(), self.is_rejected)
         if not iteration.is_last_allowed and model.revise(solution, iteration.number):
             values = solution.values if model.unknowns is unknowns else model.unknowns.guess
-            is_rejected = solution.is_disruptive & (model.unknowns is unknowns)
+            is_rejected = solution.is_disruptive if model.unknowns is unknowns else self.is_rejected
             return Outcome(solution, Iteration(values, iteration.number + 1), is_rejected)
         if not (is_done or iteration.is_last_allowed):
             return Outcome(solution, following, solution.is_disruptive)
 
         # Residuals with structure are no noise, and the wider errors that they have stand.
-        if self._correction and self._flow and solution.correlation < STRUCTURED:
-            adjoint = LowModeAdjoint(self.equation, self._correction.modes, self._flow)
-            solution = with_coloured_noise(
-                found,
-                jacobian,
-                adjoint,
-                self._correction,
-                self._operator,
-                self._clock,
-                self.is_rejected,
-            )
+        if errors and solution.correlation < STRUCTURED:
+            solution = with_coloured_noise(found, jacobian, errors)
             covariance, misfit = comm.bcast((solution.covariance, solution.misfit))
             solution = solution._replace(covariance=covariance, misfit=misfit)
         moving = np.abs(step / unknowns.reach)[: len(step) * (not is_done)]
@@ -133,3 +127,9 @@ class FitPass:
         self.ensemble.sampler.values[...] = arrays["fit/values"]
         if self._flow:
             self._flow.rows[...] = arrays["fit/flow"]
+
+    def _error_model(self) -> ErrorModel | None:
+        if not (self._correction and self._flow):
+            return None
+        model = LowModeModel(self.equation, self._correction.modes, self._flow)
+        return ErrorModel(model, self._correction, self._operator, self._clock, self.is_rejected)

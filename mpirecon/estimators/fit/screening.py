@@ -18,6 +18,8 @@ _ODD = 3.0
 _FEWEST_SENSORS, _FEWEST_READINGS, _FEWEST_BLOCKS = 5, 5, 12
 # A residual under this share of the model's spread harms nothing, however clean the others are.
 _HARMLESS = 3e-3
+# A gross outlier is this many times the range, without this share at each end, from its middle.
+_GROSS, _FEW = 3.0, 0.02
 
 
 class Screening:
@@ -77,6 +79,12 @@ class Screening:
                 if ratio > 1 + 4 * chance:
                     factor = max(factor, ratio)
         return factor
+
+
+def gross_outliers(readings: Readings) -> Mask:
+    """Those that lie far outside the range of nearly all others. It needs no model."""
+    low, high = np.quantile(readings.values, [_FEW, 1 - _FEW])
+    return np.asarray(np.abs(readings.values - (low + high) / 2) > _GROSS * (high - low or np.inf))
 
 
 def _is_isolated(sizes: Real, order: Integer, together: int) -> Mask:

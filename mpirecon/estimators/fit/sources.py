@@ -116,7 +116,7 @@ class SourceModel(FitModel):
         linear = np.flatnonzero(unknowns.is_linear & with_derivatives)
         derivatives[linear, linear] = 1
         for unknown, source in differences:
-            moved, difference = unknowns.moved(values, unknown)
+            moved, difference = unknowns.moved(values, unknown, self.inputs.round_off)
             changed = unknowns.named(moved)
             source = source if unknowns.is_linear.any() else None
             derivatives[unknown, len(members)] = 1 / difference

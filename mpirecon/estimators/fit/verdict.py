@@ -3,10 +3,11 @@
 import math
 
 import numpy as np
+from numpy.typing import NDArray
 
 from mpirecon.diagnostics.identifiability import listed, on_identifiability
+from mpirecon.estimators.fit.model import FitModel
 from mpirecon.estimators.fit.solution import Solution
-from mpirecon.estimators.unknowns import UnknownVector
 from mpirecon.io.readings.readings import Readings
 
 # Residuals over this many times the stated noise are worth a warning, unless they are few.
@@ -15,17 +16,22 @@ _ABOVE_NOISE = 1.25
 STRUCTURED = 2.0
 # A misfit is harmless if it is under this share of the signal, and the errors are under this share.
 _HARMLESS_SCATTER, _HARMLESS_ERROR = 2e-3, 5e-3
-# The initial state is still fading if it is this share of the last residuals.
-_FADING = 0.02
+# The initial state is still fading if it is this share of the last residuals: of those with
+# structure, and of any.
+_FADING, _PLAIN = 0.02, 0.1
+# Readings begin to count at this share of the usual weight.
+_COUNTED = 0.1
 
 
-def fit_warnings(solution: Solution, unknowns: UnknownVector, readings: Readings) -> list[str]:
+def fit_warnings(solution: Solution, model: FitModel, readings: Readings) -> list[str]:
     """Reasons not to believe the solution, or not to believe some of the readings."""
-    scales = unknowns.scales(solution.values)
-    is_judged = np.concatenate([[g.prior_precision is None] * g.guess.size for g, _ in unknowns])
-    scales = np.where(is_judged, scales, np.inf)
+    unknowns = model.unknowns
+    scales = np.where(
+        _is_judged(solution, model, readings), unknowns.scales(solution.values), np.inf
+    )
     shares = np.sqrt(np.diag(solution.covariance)) / np.where(scales > 0, scales, np.inf)
-    is_harmless = solution.scatter < _HARMLESS_SCATTER and np.median(shares) < _HARMLESS_ERROR
+    usual = np.median(shares[np.isfinite(scales)])
+    is_harmless = solution.scatter < _HARMLESS_SCATTER and usual < _HARMLESS_ERROR
     structure = None if is_harmless else _on_structure(solution)
     return [
         *filter(None, [_on_misfit(solution, readings), structure]),
@@ -37,6 +43,18 @@ def fit_warnings(solution: Solution, unknowns: UnknownVector, readings: Readings
 def on_bad_readings(solution: Solution, readings: Readings) -> list[str]:
     """Name the sensors that disagree with the others, and count the wild readings."""
     return [*filter(None, [_on_sensors(solution, readings), _on_wild_readings(solution, readings)])]
+
+
+def _is_judged(solution: Solution, model: FitModel, readings: Readings) -> NDArray[np.bool_]:
+    """Not the unknowns with a prior, nor early knots, which the initial state always hides."""
+    unknowns = model.unknowns
+    is_judged = np.concatenate([[g.prior_precision is None] * g.guess.size for g, _ in unknowns])
+    if not model.starts_from_zero:
+        first = np.argmax(solution.weights >= _COUNTED * np.quantile(solution.weights, 0.75))
+        knot = model.strength_weights(readings.times[[first]]).argmax()
+        part, count = unknowns.slices["strengths"], unknowns.groups["strengths"].guess.shape[1]
+        is_judged[part.start : part.start + knot * count] = False
+    return is_judged
 
 
 def _on_misfit(solution: Solution, readings: Readings) -> str | None:
@@ -51,14 +69,15 @@ def _on_misfit(solution: Solution, readings: Readings) -> str | None:
 
 
 def _on_structure(solution: Solution) -> str | None:
-    if solution.correlation < STRUCTURED:
-        return None
-    if solution.initial_share > _FADING:
+    is_structured = solution.correlation >= STRUCTURED
+    if solution.initial_share > (_FADING if is_structured else _PLAIN):
         return (
             "The run has not forgotten its unknown initial state: the residuals, now "
             f"{solution.scatter:.2%} of the signal, were still falling. The errors allow for that "
             "only roughly. Use a longer record or more sensors."
         )
+    if not is_structured:
+        return None
     return (
         f"The residuals have structure: they are {solution.scatter:.2%} of the signal, and "
         "neighbours err together. The errors have been raised "

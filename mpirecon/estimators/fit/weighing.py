@@ -24,9 +24,10 @@ class Weighing:
     They start from a guess. Each `update` finds them anew, and what else residuals show.
     """
 
-    def __init__(self, readings: Readings, starts_from_zero: bool, unknowns: int) -> None:
-        self._readings, self._starts_from_zero = readings, starts_from_zero
-        self._unknowns = unknowns
+    def __init__(self, readings: Readings, memory: Real | None, unknowns: int) -> None:
+        """`memory` (reading,) is how an unknown initial state fades, as a variance of any size."""
+        self._starts_from_zero = starts_from_zero = memory is None
+        self._readings, self._memory, self._unknowns = readings, memory, unknowns
         self._screening = Screening(readings, longest_burst=3 if starts_from_zero else 10)
         self._errors = np.ones(len(readings)) if readings.errors is None else readings.errors
         values = readings.values
@@ -41,11 +42,11 @@ class Weighing:
         """Judge the residuals of a solution. `modelled` is without the nuisance."""
         readings, screening = self._readings, self._screening
         self.noise = noise = self._noise(residuals / self._errors, free_nuisance)
-        sizes = self._errors * np.sqrt(noise.floor + noise.initial)
+        floor = noise.floor if readings.errors is None else max(noise.floor, 1.0)
+        sizes = self._errors * np.sqrt(floor + noise.initial)
         standard = residuals / sizes
         signal = modelled - (0 if self._starts_from_zero else np.median(modelled))
 
-        floor = noise.floor if readings.errors is None else max(noise.floor, 1.0)
         variances = floor + noise.coherence * noise.initial
         is_late = variances <= variances.min() / _COUNTED
         self.odd_sensors = screening.odd_sensors(standard, signal / sizes, is_late)
@@ -63,8 +64,9 @@ class Weighing:
             mean_square(residuals[counted]) / (float(np.mean(signal[counted] ** 2)) or math.inf)
         )
         self.noise_variances = self.correlation * floor * self._errors**2
-        initial = noise.coherence * noise.initial * self._errors**2
-        self.weights = self._is_used / (self.noise_variances + initial)
+        self.initial_variances = noise.initial * self._errors**2
+        variances = self.noise_variances + noise.coherence * self.initial_variances
+        self.weights = self._is_used / variances
 
     def solution(self, values: Real, covariance: Real, residuals: Real) -> Solution:
         """These unknowns and residuals, with the findings of the last `update`, and no nuisance."""
@@ -86,11 +88,11 @@ class Weighing:
         )
 
     def _noise(self, residuals: Real, free_nuisance: int) -> Noise:
-        times, used = self._readings.times, residuals[self._is_used]
-        if self._starts_from_zero:
-            noise = Noise(mean_square(used), np.zeros(len(times)))
+        used = residuals[self._is_used]
+        if self._memory is None:
+            noise = Noise(mean_square(used), np.zeros(len(residuals)))
         else:
-            noise = fading_noise(times[self._is_used], used, self._unknowns, times)
+            noise = fading_noise(residuals, self._is_used, self._memory)
         size = self.spread / float(np.median(self._errors))
         if (freedom := len(used) - self._unknowns - free_nuisance) < 1:
             # Any readings would fit exactly, so nothing is known of their noise but what is said.
