@@ -91,6 +91,7 @@ def _modes_from_a_file(**changes):
 _WRONG = {"diffusivity": 1.1 * DIFFUSIVITY}
 _POINTS = {"kind": "point-sources", "count": 3, "width": WIDTH}
 _NUDGING = {"name": "nudging", "rates": [2.0, 2.0]}
+_ONE_PASS = {"name": "one-pass-sieve"}
 _DENSE = {"sites": 150, "modes": 4}
 # For each name, a function from a seed to a result.
 STUDIES = {
@@ -100,6 +101,7 @@ STUDIES = {
     "point-sources": _twin_of(tail=_POINTS),
     "dense": _twin_of(observations=_DENSE, model=_WRONG, method=_NUDGING | {"estimate": "diffusivity"}),
     "modes": _modes_from_a_file(model=_WRONG, method=_NUDGING | {"estimate": "diffusivity"}),
+    "modes-sieve": _modes_from_a_file(model=_WRONG, method=_ONE_PASS | {"estimate": "diffusivity"}),
     "modes-points": _modes_from_a_file(tail=_POINTS, method=_NUDGING),
 }
 

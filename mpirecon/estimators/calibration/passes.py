@@ -1,6 +1,7 @@
 """One pass of a calibration, and what follows from it."""
 
 import math
+from dataclasses import replace
 from typing import TYPE_CHECKING, NamedTuple, Self
 
 import numpy as np
@@ -15,6 +16,7 @@ from mpirecon.estimators.unknowns import UnknownVector
 from mpirecon.io.outputs.checkpoint import Arrays
 from mpirecon.io.outputs.position import Position
 from mpirecon.numerics.jit import Real
+from mpirecon.observing.observation import ModeFeed
 from mpirecon.parallel import on_root
 
 if TYPE_CHECKING:
@@ -63,6 +65,7 @@ class CalibrationPass(Members):
         moved, differences = zip(
             *(unknowns.moved(values, i, inputs.round_off) for i in range(len(values))), strict=True
         )
+        inputs = inputs if config.needs_rate else _unsmoothed(inputs)
         super().__init__(config, inputs, [unknowns.named(each) for each in (values, *moved)])
         self._iteration, self._unknowns, self._clock = iteration, unknowns, inputs.clock
         self._differences = np.array(differences)
@@ -122,3 +125,11 @@ class CalibrationPass(Members):
             slopes = np.moveaxis(values[1:] - values[0], 0, -1) / self._differences
             variances.append((slopes @ covariance * slopes).sum(axis=-1))
         return variances
+
+
+def _unsmoothed(inputs: EstimatorInputs) -> EstimatorInputs:
+    """Smoothing damps the data a little, which would pass for diffusion however long the record."""
+    feed = inputs.feed
+    if not (isinstance(feed, ModeFeed) and feed.interpolate):
+        return inputs
+    return replace(inputs, feed=feed._replace(observe=feed.interpolate))
