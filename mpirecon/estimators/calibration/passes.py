@@ -1,13 +1,14 @@
 """One pass of a calibration, and what follows from it."""
 
 import math
+from dataclasses import replace
 from typing import TYPE_CHECKING, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from mpirecon.estimators.calibration.members import Members
-from mpirecon.estimators.calibration.sums import ResidualSums
+from mpirecon.estimators.calibration.sums import SPANS, ResidualSums
 from mpirecon.estimators.estimator import EstimatorInputs
 from mpirecon.estimators.gauss_newton import is_last_step
 from mpirecon.estimators.iteration import Iteration
@@ -15,6 +16,7 @@ from mpirecon.estimators.unknowns import UnknownVector
 from mpirecon.io.outputs.checkpoint import Arrays
 from mpirecon.io.outputs.position import Position
 from mpirecon.numerics.jit import Real
+from mpirecon.observing.observation import ModeFeed
 from mpirecon.parallel import on_root
 
 if TYPE_CHECKING:
@@ -61,8 +63,9 @@ class CalibrationPass(Members):
     ) -> None:
         values = iteration.values
         moved, differences = zip(
-            *(unknowns.moved(values, i) for i in range(len(values))), strict=True
+            *(unknowns.moved(values, i, inputs.round_off) for i in range(len(values))), strict=True
         )
+        inputs = inputs if config.needs_rate else _unsmoothed(inputs)
         super().__init__(config, inputs, [unknowns.named(each) for each in (values, *moved)])
         self._iteration, self._unknowns, self._clock = iteration, unknowns, inputs.clock
         self._differences = np.array(differences)
@@ -75,7 +78,13 @@ class CalibrationPass(Members):
         if position.index > 0 and position.index % self._stride == 0:
             columns = np.array([each.contradiction(t) for each in self.estimators])
             columns[1:] = (columns[1:] - columns[0]) / self._differences[:, None, None]
-            self._sums.add(position.index / self._clock.steps, columns)
+            self._sums.add(columns)
+            span, following = (
+                (index * SPANS - 1) // self._clock.steps
+                for index in (position.index, position.index + self._stride)
+            )
+            if following > span:
+                self._sums.end_span(span)
 
     def conclude(self) -> tuple[Iteration, Coefficients | None]:
         """The next phase, and the result if there is one. All ranks call it, and get the same."""
@@ -97,13 +106,11 @@ class CalibrationPass(Members):
         return Iteration(found.values, iteration.number + 1), result
 
     def arrays(self) -> dict[str, ArrayLike]:
-        sums = {_PREFIX + "products": self._sums.products, _PREFIX + "counts": self._sums.counts}
-        return {**super().arrays(), **sums}
+        return {**super().arrays(), **self._sums.arrays()}
 
     def restore(self, position: Position, arrays: Arrays) -> None:
         super().restore(position, arrays)
-        self._sums.products[...] = arrays[_PREFIX + "products"]
-        self._sums.counts[...] = arrays[_PREFIX + "counts"]
+        self._sums.restore(arrays)
 
     def _variances(self, covariance: Real) -> list[Real]:
         """Of the last strengths and places, in the order of a result."""
@@ -118,3 +125,11 @@ class CalibrationPass(Members):
             slopes = np.moveaxis(values[1:] - values[0], 0, -1) / self._differences
             variances.append((slopes @ covariance * slopes).sum(axis=-1))
         return variances
+
+
+def _unsmoothed(inputs: EstimatorInputs) -> EstimatorInputs:
+    """Smoothing damps the data a little, which would pass for diffusion however long the record."""
+    feed = inputs.feed
+    if not (isinstance(feed, ModeFeed) and feed.interpolate):
+        return inputs
+    return replace(inputs, feed=feed._replace(observe=feed.interpolate))
