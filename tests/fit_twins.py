@@ -17,7 +17,9 @@ WIDTH, DIFFUSIVITY = 0.5, 0.1
 
 def patterns(centers=CENTERS, width=WIDTH):
     names = "ABCDEFGH"
-    listed = [{"name": n, "center": c, "width": width} for n, c in zip(names, centers, strict=False)]
+    listed = [
+        {"name": n, "center": c, "width": width} for n, c in zip(names, centers, strict=False)
+    ]
     return {"kind": "patterns", "patterns": listed}
 
 
@@ -99,7 +101,9 @@ STUDIES = {
     "diffusivity": _twin_of(model=_WRONG, method={"estimate": "diffusivity"}),
     "few-sensors": _twin_of(observations={"sites": 5}),
     "point-sources": _twin_of(tail=_POINTS),
-    "dense": _twin_of(observations=_DENSE, model=_WRONG, method=_NUDGING | {"estimate": "diffusivity"}),
+    "dense": _twin_of(
+        observations=_DENSE, model=_WRONG, method=_NUDGING | {"estimate": "diffusivity"}
+    ),
     "modes": _modes_from_a_file(model=_WRONG, method=_NUDGING | {"estimate": "diffusivity"}),
     "modes-sieve": _modes_from_a_file(model=_WRONG, method=_ONE_PASS | {"estimate": "diffusivity"}),
     "modes-points": _modes_from_a_file(tail=_POINTS, method=_NUDGING),
@@ -113,7 +117,9 @@ def scores(study, seeds):
         result, order = STUDIES[study](seed), slice(None)
         if "centers" in result:
             order = np.linalg.norm(result["centers"][:, None] - CENTERS, axis=2).argmin(axis=0)
-            found["places"] += [(result["centers"][order] - CENTERS) / result["center_errors"][order]]
+            found["places"] += [
+                (result["centers"][order] - CENTERS) / result["center_errors"][order]
+            ]
         strengths, errors = result["amplitudes"][-1, order], result["amplitude_errors"][-1, order]
         found["strengths"] += [(strengths - STRENGTHS) / errors]
         if coefficient := result.summary.get("estimates", {}).get("diffusivity"):
