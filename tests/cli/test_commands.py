@@ -16,6 +16,8 @@ from mpirecon.estimators.registry import ESTIMATORS
 from mpirecon.forces.tails.registry import TAILS
 
 TWINS = [name for name in examples.paths() if name not in ("dedalus", "harbour")]
+NOISY = ["pixels", "sensors"]
+CLEAN = [name for name in TWINS if name not in NOISY]
 WITH_GAINS = ["plumes", "plumes-3d", "sieve", "stationary", "turbulence"]
 
 
@@ -31,10 +33,20 @@ def test_every_method_and_tail_has_an_example():
 
 
 @pytest.mark.mpirun
-@pytest.mark.parametrize("name", [slow(name) if name in WITH_GAINS else name for name in TWINS])
+@pytest.mark.parametrize("name", [slow(name) if name in WITH_GAINS else name for name in CLEAN])
 def test_twin_examples_reach_round_off(name):
     run(name, ranks=2)
     assert summary()["force_error"] < (1e-9 if name == "sieve" else 1e-12)  # it gains by stages
+    assert summary()["warnings"] == []
+
+
+@pytest.mark.long
+@pytest.mark.parametrize("name", NOISY)
+def test_noisy_examples_find_the_truth_within_their_errors(name):
+    result = run(name)
+    misses = result["amplitudes"][-1] - mpirecon.load_case(name)["truth"]["amplitudes"]
+    assert (abs(misses) < 3 * result["amplitude_errors"][-1]).all()
+    assert result["amplitude_errors"].max() < 0.02
     assert summary()["warnings"] == []
 
 
