@@ -7,6 +7,7 @@ import sys
 from contextlib import suppress
 from pathlib import Path
 
+import numpy as np
 import pytest
 from helpers import LAUNCH, command_on_ranks, mpirun, run, slow, summary
 
@@ -44,7 +45,8 @@ def test_twin_examples_reach_round_off(name):
 @pytest.mark.parametrize("name", NOISY)
 def test_noisy_examples_find_the_truth_within_their_errors(name):
     result = run(name)
-    misses = result["amplitudes"][-1] - mpirecon.load_case(name)["truth"]["amplitudes"]
+    truth = np.array(mpirecon.load_case(name)["truth"]["amplitudes"], float)
+    misses = result["amplitudes"][-1] - truth
     assert (abs(misses) < 3 * result["amplitude_errors"][-1]).all()
     assert result["amplitude_errors"].max() < 0.02
     assert summary()["warnings"] == []
