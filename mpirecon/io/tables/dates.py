@@ -46,7 +46,7 @@ def parse_dates(
     if zones is not None:
         codes = pd.factorize(codes * len(zones) + pd.factorize(zones)[0])[0]
         firsts = np.unique(codes, return_index=True)[1]
-        distinct, stated = cells.to_numpy()[firsts], zones.to_numpy()[firsts]
+        distinct, stated = pd.Index(cells.iloc[firsts]), zones.to_numpy()[firsts]
 
     def refuse_any(is_wrong: "pd.Series | np.ndarray", complaint: str) -> None:
         if np.any(is_wrong):
@@ -74,7 +74,7 @@ def parse_dates(
 
     is_midnight = texts.str.contains(r"[ T]24:00(?::00)?$").to_numpy(bool)
     local = _instants(texts.str.replace(r"(?<=[ T])24(?=:00(:00)?$)", "00", regex=True))
-    refuse_any(local.isna(), f"is not a date. {_ADVICE}")
+    refuse_any(np.asarray(local.isna()), f"is not a date. {_ADVICE}")
     local += pd.to_timedelta(is_midnight.astype(int), unit="D")
 
     hours = _own_offsets(parts)
@@ -91,7 +91,7 @@ def parse_dates(
             f"falls in a change of the clocks in {zone}. Give times in UTC, or with offsets.",
         )
     refuse_any(
-        hours.isna() & (hours.fillna(0) != 0).any(),
+        hours.isna() & bool(hours.fillna(0).any()),
         "has no time zone, though other rows have one. Give every row its offset.",
     )
     return (local - pd.to_timedelta(hours.fillna(0).to_numpy() * 60, unit="min"))[codes]
