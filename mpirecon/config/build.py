@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -104,6 +104,7 @@ def build(comm: MPI.Intracomm, plan: Plan, refinement: float = 1.0) -> Iterator[
     transform = Transform(grid, transform_fields(case))
     out, notices = OutputNames(request.out), Notices(notes=[*plan.notes])
     setup = Setup(case, transform, plan.formulas, request.attachments, plan.span, out, notices)
+    setup = replace(setup, frame=plan.data.frame)
     with freeing(grid.free):
         yield _assemble(plan, setup, refinement)
 

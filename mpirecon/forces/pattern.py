@@ -15,14 +15,14 @@ from mpirecon.models.fields import StoredField, formula_field
 from mpirecon.numerics.box import Box
 from mpirecon.parts.section import Footprint, Section, check_per_axis
 from mpirecon.parts.setup import Setup
-from mpirecon.parts.values import Axes, FormulaTexts, Point, Positive, Region, Text
+from mpirecon.parts.values import Axes, FormulaTexts, Point, Positive, Region, Select, Text
 
 if TYPE_CHECKING:
     from mpirecon.config.case import Case
 
 MOST_PATTERNS = 2000
 _FORMS = ({"center", "width"}, {"center", "radius"}, {"region"}, {"formula"})
-_OF_A_FILE = {"file", "variable", "axes"}
+_OF_A_FILE = {"file", "variable", "axes", "select"}
 
 
 class Pattern(Section):
@@ -36,6 +36,7 @@ class Pattern(Section):
     file: Text | None = None
     variable: Text | None = None
     axes: Axes | None = None
+    select: Select | None = None
 
     formula_keys = {"formula": "x"}
 

@@ -17,7 +17,7 @@ from mpirecon.numerics.jit import Complex
 from mpirecon.parallel import on_root
 from mpirecon.parts.section import Section
 from mpirecon.parts.setup import Setup
-from mpirecon.parts.values import Axes, Files, FormulaText, Number, Text, Variables
+from mpirecon.parts.values import Axes, Files, FormulaText, Number, Select, Text, Variables
 
 if TYPE_CHECKING:
     from mpirecon.config.case import Case
@@ -34,6 +34,7 @@ class StoredField(Section):
     variables: Variables | None = None
     axes: Axes | None = None
     time: Number | None = None
+    select: Select | None = None
 
     def check(self, key: str, case: "Case") -> None:
         variable_names(key, self.variable, self.variables)
@@ -55,6 +56,8 @@ class StoredField(Section):
             box.sides,
             box.origin,
             is_one_field=True,
+            select=self.select,
+            frame=setup.frame,
         )
         series = on_root(grid.comm, lambda: open_series(request, TimeUnits()))
         times, components = series.times, series.components

@@ -43,48 +43,55 @@ class StoredVelocity(Velocity):
         self._factors = np.reshape(factors, (-1, *[1] * grid.ndim))
         self._tapered = [AXES.index(name) for name in set(tapered)]
         self._values, self._time = grid.physical(grid.ndim), math.nan
-        self._held: dict[int, Complex] = {}
-        self._count = SAMPLES
+        self._modes, count = grid.spectral(), 1
 
         first = window(self._times, start, SAMPLES + 1)
-        self._held[first[0]], self.changes = self._read(first[0])
-        if len(first) > 2:
-            self._choose_order(first)
+        modes, self.changes = self._read(first[0])
+        self.signature = sum(map(grid.signature, modes))
         if len(first) > 1:
             self.interval = float(np.median(np.diff(self._times)))
-        self.signature = sum(map(grid.signature, self._snapshot(first[0])))
+            count = min(len(first), self._best_count(first, modes) if len(first) > 2 else 2)
+        # Snapshot n is held in place n % count, as (component, place, real and imaginary parts).
+        self._mixed = self._modes.reshape(-1).view(self._values.dtype)
+        self._held = np.empty((grid.ndim, count, self._mixed.size), self._mixed.dtype)
+        self._numbers = [-1] * count
+        self._hold(first[0], modes)
 
     def rows(self, t: float) -> Real:
         t = t if len(self._times) > 1 else self._times[0]
         if t != self._time:
-            needed = window(self._times, t, self._count)
-            self._held = {i: modes for i, modes in self._held.items() if i in needed}
-            modes = self._mix(needed, weights(self._times[needed], t)[0])
-            for component, values in zip(modes, self._values, strict=True):
-                self._transform.to_physical(component, values)
+            needed = window(self._times, t, count := len(self._numbers))
+            for number in needed:
+                if number not in self._numbers:
+                    self._hold(number, self._read(number)[0])
+            shares = np.roll(weights(self._times[needed], t)[0], needed[0] % count)
+            for held, values in zip(self._held, self._values, strict=True):
+                np.dot(shares.astype(held.dtype), held, out=self._mixed)
+                self._transform.to_physical(self._modes, values)
             self._time, self.version = t, self.version + 1
         return self._values.reshape(self._grid.ndim, -1, self._grid.shape[-1])
 
-    def _choose_order(self, numbers: range) -> None:
-        """A high order overshoots between snapshots that are as far apart as monthly means."""
-        middle, errors = numbers[len(numbers) // 2], {}
-        for count in (SAMPLES, 4, 2):
-            predicted = self._mix(*left_out(self._times, middle, count))
-            errors[count] = self._norm(predicted - self._snapshot(middle))
-        self._count = min(errors, key=errors.__getitem__)
-        share = errors[self._count] / (self._norm(self._snapshot(middle)) or 1)
-        self.changes = self.changes._replace(left_out=share)
+    def _hold(self, number: int, modes: Complex) -> None:
+        place = number % len(self._numbers)
+        self._held[:, place].view(self._modes.dtype)[...] = modes.reshape(len(modes), -1)
+        self._numbers[place] = number
 
-    def _mix(self, numbers: Sequence[int], shares: Real) -> Complex:
-        total = shares[0] * self._snapshot(numbers[0])
-        for number, share in zip(numbers[1:], shares[1:], strict=True):
-            total += share * self._snapshot(number)
-        return np.asarray(total)
+    def _best_count(self, numbers: range, first: Complex) -> int:
+        """The number of snapshots to interpolate through, by how well they predict one left out.
 
-    def _snapshot(self, number: int) -> Complex:
-        if number not in self._held:
-            self._held[number], _ = self._read(number)
-        return self._held[number]
+        A high order overshoots between snapshots that are as far apart as monthly means.
+        """
+        middle, counts = numbers[len(numbers) // 2], (SAMPLES, 4, 2)
+        shares = [dict(zip(*left_out(self._times, middle, n), strict=True)) for n in counts]
+        misses = np.array([-self._read(middle)[0]] * len(counts))
+        size = self._norm(misses[0])
+        for number in sorted(set().union(*shares)):
+            modes = first if number == numbers[0] else self._read(number)[0]
+            for miss, own in zip(misses, shares, strict=True):
+                miss += own.get(number, 0.0) * modes
+        errors = [self._norm(miss) for miss in misses]
+        self.changes = self.changes._replace(left_out=min(errors) / (size or 1))
+        return counts[int(np.argmin(errors))]
 
     def _read(self, number: int) -> tuple[Complex, Changes]:
         grid, shape, sums = self._grid, self._series.shape, np.zeros(3)

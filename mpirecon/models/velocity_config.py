@@ -11,6 +11,7 @@ from pydantic import BeforeValidator
 from mpirecon.errors import BadInput
 from mpirecon.io.inputs.dates import TimeUnits
 from mpirecon.io.inputs.files import open_series
+from mpirecon.io.inputs.placement.frame import Frame
 from mpirecon.io.inputs.series import Series
 from mpirecon.io.inputs.stored import FileRequest
 from mpirecon.models.fields import variable_names
@@ -45,6 +46,7 @@ class VelocityConfig(Section):
     variables: Annotated[list[values.Text], *values.ONE_OR_MORE] | None = None
     axes: values.Axes | None = None
     interval: values.Positive | None = None
+    select: values.Select | None = None
     taper: Annotated[list[_Axis], BeforeValidator(values.as_list)] | None = None
     factor: Annotated[list[values.Number], *values.ONE_OR_MORE] | None = None
 
@@ -68,8 +70,10 @@ class VelocityConfig(Section):
     def footprint(self, case: "Case", ranks: int) -> Footprint:
         return Footprint(spectral=(SAMPLES + 2) * case.ndim if self.file else 0)
 
-    def open(self, comm: MPI.Intracomm, box: Box, start: float, units: TimeUnits) -> Series | None:
-        """Its files, if it has any, with their times in the observations' `units`."""
+    def open(
+        self, comm: MPI.Intracomm, box: Box, start: float, units: TimeUnits, frame: Frame
+    ) -> Series | None:
+        """Its files, if it has any, in the observations' `units` of time and their `frame`."""
         if not self.file:
             return None
         names, tapered = self.variables or [], tuple(self.taper or ())
@@ -83,6 +87,9 @@ class VelocityConfig(Section):
             box.sides,
             box.origin,
             tapered,
+            select=self.select,
+            frame=frame,
+            has_factor=bool(self.factor),
         )
         series = on_root(comm, lambda: open_series(request, units))
         path, times = series.first.stored.path, series.times

@@ -25,7 +25,7 @@ from mpirecon.parts.attachments import Attachments, attached, is_token
 from mpirecon.parts.registry import OBSERVED_MODES
 from mpirecon.parts.section import check_per_axis
 from mpirecon.parts.setup import Setup
-from mpirecon.parts.values import Axes, Count, Point, Positive, Text, Variables
+from mpirecon.parts.values import Axes, Count, Point, Positive, Select, Text, Variables
 
 if TYPE_CHECKING:
     from mpirecon.config.case import Case
@@ -41,6 +41,7 @@ class ModesConfig(OperatorConfig):
     axes: Axes | None = None
     interval: Positive | None = None
     origin: Point | None = None
+    select: Select | None = None
 
     offers = frozenset({OBSERVED_MODES})
 
@@ -50,7 +51,7 @@ class ModesConfig(OperatorConfig):
         variable_names(key, self.variable, self.variables)
 
     def unused_keys(self, case: "Case") -> list[str]:
-        of_files = ["variable", "variables", "axes", "interval", "origin"]
+        of_files = ["variable", "variables", "axes", "interval", "origin", "select"]
         return super().unused_keys(case) + (["seed"] if self.file else of_files)
 
     def open(self, comm: MPI.Intracomm, case: "Case", attachments: Attachments) -> OpenedData:
@@ -66,7 +67,8 @@ class ModesConfig(OperatorConfig):
         if not case.method.is_stationary:
             case = case.changed(time=case.time.changed(end=_end(case, series)))
             start = float(series.times[0])
-        return OpenedData(case, series.box, start, partial(_file_source, series), series.time_units)
+        source = partial(_file_source, series)
+        return OpenedData(case, series.box, start, source, series.time_units, series.frame)
 
     def _series(self, comm: MPI.Intracomm, case: "Case", attachments: Attachments) -> Series:
         names, files = (
@@ -76,7 +78,7 @@ class ModesConfig(OperatorConfig):
         sides, origin = (tuple(each) if each else None for each in (case.model.box, self.origin))
         request = FileRequest(
             "observations", files, names, case.ndim, self.axes, self.interval, sides, origin
-        )
+        )._replace(select=self.select)
         if is_token(files[0]):
             return series_of(attached("observations.file", files[0], attachments), request)
         return on_root(comm, lambda: open_series(request, TimeUnits(case.time.unit or "")))

@@ -10,6 +10,7 @@ from pydantic import Field
 
 from mpirecon.errors import BadInput
 from mpirecon.io.inputs.dates import TimeUnits
+from mpirecon.io.inputs.placement.frame import Frame
 from mpirecon.io.outputs.checkpoint import Arrays
 from mpirecon.models.equation import Equation
 from mpirecon.models.forced import ForcedSolution
@@ -76,6 +77,7 @@ class OpenedData:
     start: float
     source: SourceBuilder
     time_units: TimeUnits = field(default_factory=TimeUnits)
+    frame: Frame = field(default_factory=Frame)
 
     @classmethod
     def of_twin(cls, case: "Case", source: SourceBuilder) -> "OpenedData":
@@ -83,7 +85,8 @@ class OpenedData:
         if case.time.end is None and not case.method.is_stationary:
             raise BadInput("The key time.end is missing. A twin experiment needs it.")
         box = case.model.periodic_box
-        return cls(case.changed(model=case.model.changed(box=[*box.sides])), box, 0.0, source)
+        case = case.changed(model=case.model.changed(box=[*box.sides]))
+        return cls(case, box, 0.0, source, TimeUnits(case.time.unit or ""))
 
 
 class OperatorConfig(Part):

@@ -4,6 +4,7 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from mpirecon.io.inputs.placement.frame import Frame
 from mpirecon.io.inputs.series import Series
 from mpirecon.io.outputs.names import OutputNames
 from mpirecon.numerics.grid import Grid
@@ -29,7 +30,8 @@ class Notices:
     summary: dict[str, Any] = field(default_factory=dict)  # entries for summary.json
 
     def add_series(self, series: Series) -> None:
-        """Take over the paths, notes and warnings of a series, each only once."""
+        """Take over the paths, account, notes and warnings of a series, each only once."""
+        self.inputs.extend([series.account] * (series.account not in ("", *self.inputs)))
         self.paths.update(series.paths)
         self.notes.extend([note for note in series.notes if note not in self.notes])
         self.warnings.extend([text for text in series.warnings if text not in self.warnings])
@@ -55,6 +57,7 @@ class Setup:
     out: OutputNames
     notices: Notices = field(default_factory=Notices)
     shared: dict[str, Any] = field(default_factory=dict)  # large things that two parts use
+    frame: Frame = field(default_factory=Frame)  # what the box's coordinates mean
 
     @property
     def grid(self) -> Grid:

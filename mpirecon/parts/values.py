@@ -56,6 +56,12 @@ def _as_interval(value: object) -> object:
     raise ValueError('should be a wall time such as "15 min", or a number above 0 for model time')
 
 
+def _as_selection(value: object) -> object:
+    if isinstance(value, dict) and all(type(each) in (int, float, str) for each in value.values()):
+        return value
+    raise ValueError("should give a number or a text for each axis, as in { level = 850 }")
+
+
 WHOLE = BeforeValidator(_whole)
 Number = Annotated[float, AfterValidator(_in_range)]
 NonNegative = Annotated[float, Field(ge=0), AfterValidator(_in_range)]
@@ -80,3 +86,4 @@ Axes = Annotated[
 Point = Annotated[list[Number], PER_AXIS]
 Variables = Annotated[list[Text], Field(min_length=1, max_length=2)]
 Interval = Annotated[float | str, BeforeValidator(_as_interval)]
+Select = Annotated[dict[str, int | float | str], BeforeValidator(_as_selection)]

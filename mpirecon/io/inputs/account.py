@@ -18,7 +18,10 @@ def of(request: FileRequest, tracks: Sequence[Track], time_units: TimeUnits, pla
     files = f"{paths[0]}" + f" and {len(paths) - 1} more file(s)" * (len(paths) > 1)
     variables = "; ".join(_variable(track.first) for track in tracks)
     chosen = ", ".join(f"{name} = {value}" for name, value in (request.select or {}).items())
-    sentences = [f"{request.key}, from {files}: {variables}.", f"Selected: {chosen}." * bool(chosen)]
+    sentences = [
+        f"{request.key}, from {files}: {variables}.",
+        f"Selected: {chosen}." * bool(chosen),
+    ]
     return " ".join(filter(None, [*sentences, place, _times(tracks[0], time_units)]))
 
 

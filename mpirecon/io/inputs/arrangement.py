@@ -31,7 +31,9 @@ def arrange(stored: Stored, request: FileRequest) -> Field:
 
     timed = [a for a in long if roles[a] == "t"]
     is_forecast = stored.times is not None and stored.times.numbers.ndim == 2
-    distinct = [roles[a] for a in long if roles[a] != "component" and a not in timed[1:] * is_forecast]
+    distinct = [
+        roles[a] for a in long if roles[a] != "component" and a not in timed[1:] * is_forecast
+    ]
     space = sorted((a for a in long if roles[a] in AXES), key=roles.__getitem__)
     spare = [a for a in long if roles[a] in ("", *AXES[request.ndim :])]
     if spare and {roles[a] for a in space} >= set(AXES[: request.ndim]):
@@ -90,7 +92,9 @@ def _labels(dimension: Dimension, name: str) -> Any:
     return dimension.points if has_all and name not in dimension.labels else None
 
 
-def _with_axes(stored: Stored, request: FileRequest, given: Sequence[str], long: list[int]) -> Stored:
+def _with_axes(
+    stored: Stored, request: FileRequest, given: Sequence[str], long: list[int]
+) -> Stored:
     """`given` names all axes, or those longer than 1, or those of space."""
     dimensions = stored.dimensions
     spatial = [a for a in long if dimensions[a].role not in ("t", "component")]
@@ -116,7 +120,10 @@ def _with_axes(stored: Stored, request: FileRequest, given: Sequence[str], long:
 
 def _conflicts(dimensions: Sequence[Dimension], roles: dict[int, str]) -> int:
     """How many axes get a role that no coordinate of their length has, while another does."""
-    fitting = {a: {own.role for own in (each, *each.candidates)} - {""} for a, each in enumerate(dimensions)}
+    fitting = {
+        a: {own.role for own in (each, *each.candidates)} - {""}
+        for a, each in enumerate(dimensions)
+    }
     return sum(bool(fitting[a]) and role not in fitting[a] for a, role in roles.items())
 
 
@@ -144,7 +151,9 @@ def _too_many(
         what = f"has {space} space axes, in {listing(stored)}, but the model has {request.ndim}"
     else:
         what = f"has an axis that is neither space nor time, in {listing(stored)}"
-    fixes = [f"pick a slice, as in {request.key}.select = {{ {', '.join(choices)} }}"] * bool(choices)
+    fixes = [f"pick a slice, as in {request.key}.select = {{ {', '.join(choices)} }}"] * bool(
+        choices
+    )
     if not (is_timed and choices):
         fixes.append(f"name the axes in {request.key}.axes, in the file's order, if one is time")
     return request.refusal(stored.path, f"{what}. Please {', or '.join(fixes)}.")

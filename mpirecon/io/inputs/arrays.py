@@ -13,8 +13,8 @@ from mpirecon.io.inputs.placement.placement import Placement
 from mpirecon.io.inputs.placement.stencils import Stencil
 from mpirecon.io.inputs.readers import ArrayReader
 from mpirecon.io.inputs.series import Series
-from mpirecon.io.inputs.track import Track
 from mpirecon.io.inputs.stored import Dimension, FileRequest, Stored
+from mpirecon.io.inputs.track import Track
 from mpirecon.numerics.jit import Real
 
 _NAME = "observations.values"

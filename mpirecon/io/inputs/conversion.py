@@ -54,7 +54,9 @@ def common_units(fields: Sequence[Field], request: FileRequest, remarks: Remarks
     for number, stored in enumerate(field.stored for field in fields):
         if not (stored.units and first.units) or stored.units == first.units:
             continue
-        what = f"{first.name!r} is in {first.units} in {first.path}, and in {stored.units} in others"
+        what = (
+            f"{first.name!r} is in {first.units} in {first.path}, and in {stored.units} in others"
+        )
         if (factor := ratio(stored.units, first.units)) is None:
             remarks.warn(f"{request.key}: {what}, which are not converted. Give all one unit.")
         elif factor != 1:

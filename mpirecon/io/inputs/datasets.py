@@ -30,7 +30,7 @@ def open_dataset(
     with opened(path) as container:
         dataset = _flattened(container)
         for name, wanted in (select or {}).items():
-            dataset = _selected(dataset, name, wanted, key, path)
+            dataset = selected(dataset, name, wanted, key, path)
         yield dataset
 
 
@@ -69,9 +69,10 @@ def _flattened(container: Container) -> xarray.Dataset:
     )
 
 
-def _selected(
+def selected(
     dataset: xarray.Dataset, name: str, wanted: float | str, key: str, path: Path
 ) -> xarray.Dataset:
+    """The slice in which the coordinate `name` has the wanted value."""
     lines = {str(own): each for own, each in dataset.variables.items() if each.ndim < 2}
     if name in lines:
         place = position(key, path, name, wanted, lines[name].values, lines[name].size)

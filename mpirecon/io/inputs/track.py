@@ -43,7 +43,10 @@ class Track:
         """Some points of some snapshots, as (time, component, x, y[, z]). NaN is missing."""
         files, rows, parts = self.files[numbers], self.rows[numbers], []
         for run in np.split(np.arange(len(files)), np.flatnonzero(np.diff(files)) + 1):
-            part, scale = self.fields[files[run[0]]].read(rows[run], indices), self.scales[files[run[0]]]
+            part, scale = (
+                self.fields[files[run[0]]].read(rows[run], indices),
+                self.scales[files[run[0]]],
+            )
             parts.append(part if scale == 1 else scale * part)
         return parts[0] if len(parts) == 1 else np.concatenate(parts)
 

@@ -56,7 +56,9 @@ def is_alike(a: Field, b: Field) -> bool:
         return [field.components, *kinds, len(field.stored.meshes)]
 
     def lengths(field: Field) -> np.ndarray:
-        points = [own for axis in range(len(field.space)) if (own := field.points(axis)) is not None]
+        points = [
+            own for axis in range(len(field.space)) if (own := field.points(axis)) is not None
+        ]
         return np.concatenate([*points, [each.side or 0 for each in field.space]])
 
     if marks(a) != marks(b) or len(lengths(a)) != len(lengths(b)):

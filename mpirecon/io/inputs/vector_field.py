@@ -1,7 +1,7 @@
 """A vector field from files, such as a wind, at any points: it needs no periodic box."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np

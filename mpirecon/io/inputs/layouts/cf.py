@@ -56,7 +56,9 @@ def describe_in(scope: Scope, variable: xarray.Variable) -> Stored:
     if forecast := finder.forecast():
         along, times = forecast
         for a in along:
-            dimensions[a] = replace(dimensions[a], role="t", times=times if len(along) < 2 else None)
+            dimensions[a] = replace(
+                dimensions[a], role="t", times=times if len(along) < 2 else None
+            )
     else:
         times = finder.instant()
     meshes = meshes_of(scope, variable, dimensions)

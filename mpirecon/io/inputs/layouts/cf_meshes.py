@@ -112,7 +112,9 @@ def _projected(
     if not (crs.is_projected or crs.is_derived):
         return None
     metres = crs.axis_info[0].unit_conversion_factor if crs.is_projected else 1
-    x, y = (np.array(d.points, float) * (length_in_metres(d.units) or metres) / metres for d in along)
+    x, y = (
+        np.array(d.points, float) * (length_in_metres(d.units) or metres) / metres for d in along
+    )
     readers = ProjectionReader(crs, x, y, 0), ProjectionReader(crs, x, y, 1)
     sample = [each.read((slice(2), slice(2))).ravel()[[0, 2, 1]] for each in readers]
     names = f"the longitude of {name}", "its latitude"

@@ -124,7 +124,9 @@ class TimeFinder:
         """The one time of a snapshot: a variable, or an attribute of it or of a group above."""
         scope = self._scope
         found = [n for n in scope.lines if scope.variables[n].size == 1 and scope.role(n) == "t"]
-        found.sort(key=lambda name: (name.lower() not in ("t", "time"), name in self._marked(_START)))
+        found.sort(
+            key=lambda name: (name.lower() not in ("t", "time"), name in self._marked(_START))
+        )
         if found:
             return self.times(found[0])
         groups = (scope.name.rpartition("/")[0], "")

@@ -86,7 +86,9 @@ class CoveringPlacer(AxisPlacer):
             origin += tidy_start(line, side) * side / 360
         elif abs(count * line.spacing - 180) <= slack:
             origin += (tidy_start(line, side) + 90) % line.spacing * side / 180
-        where = f"{line} lies at {AXES[a]} = {origin:g} to {origin + (line.size - 1) * side / count:g}"
+        where = (
+            f"{line} lies at {AXES[a]} = {origin:g} to {origin + (line.size - 1) * side / count:g}"
+        )
         if self._frame.has_coordinates and not _is_whole_globe(line):
             self._remarks.warn(
                 f"{key}: the observations have no longitudes and latitudes, so {self._path} is "
@@ -139,7 +141,9 @@ class CoveringPlacer(AxisPlacer):
 
     def _interpolated(self, line: Line, axis: Axis) -> PlacedAxis:
         (first, second), (penultimate, last) = line.points[:2], line.points[-2:]
-        targets = np.clip(axis.points, first - (second - first) / 2, last + (last - penultimate) / 2)
+        targets = np.clip(
+            axis.points, first - (second - first) / 2, last + (last - penultimate) / 2
+        )
         stencil = stencils.polynomial(line.points, targets, WIDTH)
         return PlacedAxis(axis, stencil.through(line.indices), "it is interpolated")
 
@@ -182,4 +186,6 @@ class CoveringPlacer(AxisPlacer):
 
 
 def _is_whole_globe(line: Line) -> bool:
-    return line.is_global if line.is_longitude else bool(np.ptp(line.points) > 179 - 2 * line.spacing)
+    return (
+        line.is_global if line.is_longitude else bool(np.ptp(line.points) > 179 - 2 * line.spacing)
+    )

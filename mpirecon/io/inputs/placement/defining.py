@@ -80,7 +80,9 @@ class DefiningPlacer(AxisPlacer):
             self._remarks.note(f"{self._path} is cropped to the box along {AXES[a]}.")
             return _part(line, start, count, side, "it is cropped")
         starts_at_zero = -0.01 < line.points[excess // 2] / line.spacing < 0.51
-        if excess <= MOST_HALO and (starts_at_zero or self._ends.overlap(a, line.indices) == excess):
+        if excess <= MOST_HALO and (
+            starts_at_zero or self._ends.overlap(a, line.indices) == excess
+        ):
             return _part(line, excess // 2, count, side, self._note_halos(a, excess))
         return None
 

@@ -43,7 +43,10 @@ def cover_box(
         is_of_kind = others[0].is_geographic == frame.mesh.is_geographic
         is_usable = is_of_kind and all(each.is_horizontal_known for each in others)
         if is_usable and not _shares_axes(found[0], others[0], frame):
-            found, through = [_in_units(each, frame._replace(units=(frame.mesh.units,))) for each in others], frame
+            found, through = (
+                [_in_units(each, frame._replace(units=(frame.mesh.units,))) for each in others],
+                frame,
+            )
     is_curved = bool(through) or any(each.mesh for each in found)
 
     placers = [CoveringPlacer(t.first, request, ends_of(t), remarks) for t in tracks]
@@ -103,7 +106,9 @@ def _shares_axes(own: Coordinates, world: Coordinates, frame: Frame) -> bool:
             excess = world.mesh.shape[a] - frame.mesh.shape[a]
             misses = (found[a] - places[a] - excess / 2) if abs(excess) < 2 else np.ones(1)
         else:
-            points = np.interp(found[a], np.arange(line.size), line.points[np.argsort(line.indices)])
+            points = np.interp(
+                found[a], np.arange(line.size), line.points[np.argsort(line.indices)]
+            )
             misses = (points - frame.first[a]) / frame.spacing[a] - places[a]
         if np.abs(misses).max() > 0.1:
             return False

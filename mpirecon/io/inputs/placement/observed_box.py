@@ -45,7 +45,9 @@ def define_box(
 
     # A solver's dimensionless box may well have axes that are named lon and lat.
     is_geographic = Coordinates(lines).is_geographic and not math.isclose(sides[0], 2 * math.pi)
-    units = [line.units if line and (is_geographic or not line.is_geographic) else "" for line in lines]
+    units = [
+        line.units if line and (is_geographic or not line.is_geographic) else "" for line in lines
+    ]
     frame = Frame((*units, "")[:3], is_geographic, all(lines))
     if mesh := None if is_geographic else (coordinates.mesh or mesh_of(field, in_degrees=True)):
         # Sorting the points of a mesh has not been needed, so their indices ascend.
@@ -114,7 +116,13 @@ def _along_grid(
     cell = np.divide(request.sides[:2], mesh.shape) if request.sides else cell
     numbers = [np.arange(size) for size in mesh.shape]
     return [
-        Line(field.space[a].name, origin[a] + cell[a] * numbers[a], numbers[a], units, rounding=1e-9 * cell[a])
+        Line(
+            field.space[a].name,
+            origin[a] + cell[a] * numbers[a],
+            numbers[a],
+            units,
+            rounding=1e-9 * cell[a],
+        )
         for a in range(2)
     ]
 

@@ -77,7 +77,9 @@ def evened(track: Track, remarks: Remarks) -> Real:
     even = _even_times(times, steps, slack, 1)
     numbers = np.arange(len(times))[max(0, len(times) // 2 - _JUDGED_SNAPSHOTS // 2) :]
     numbers = numbers[:_JUDGED_SNAPSHOTS]
-    points = [np.arange(n)[max(0, n - _JUDGED_POINTS) // 2 :][:_JUDGED_POINTS] for n in track.first.shape]
+    points = [
+        np.arange(n)[max(0, n - _JUDGED_POINTS) // 2 :][:_JUDGED_POINTS] for n in track.first.shape
+    ]
     values = np.nan_to_num(track.read_with_gaps(list(numbers), points)).reshape(len(numbers), -1)
     if even is None or 5 * _roughness(even[numbers], values) >= _roughness(times[numbers], values):
         return times

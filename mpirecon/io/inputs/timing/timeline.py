@@ -40,7 +40,11 @@ def join(
     for track in tracks:
         # A run that was interrupted may have written one variable once more than another.
         unmatched = np.count_nonzero(track.times <= times.max(initial=-np.inf) + slack) - len(times)
-        if len(track.times) - len(times) > 1 + len(tracks) * lost or unmatched > len(tracks) * lost or not len(times):
+        if (
+            len(track.times) - len(times) > 1 + len(tracks) * lost
+            or unmatched > len(tracks) * lost
+            or not len(times)
+        ):
             other = track if track is not tracks[0] else tracks[-1]
             raise BadInput(
                 f"{other.first.stored.name!r} and {tracks[0].first.stored.name!r} are not given at "

@@ -1,1 +1,0 @@
-"""Readings of sensors and pixels: what they are, and how users' files become them."""
