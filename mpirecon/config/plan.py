@@ -54,9 +54,9 @@ def make_plan(comm: MPI.Intracomm, request: BuildRequest) -> Plan:
     formulas = Formulas(case, request.attachments)
     data = case.observations.open(comm, case, request.attachments)
     case, start, flow = data.case, data.start, case.velocity and case.velocity.flow
-    velocity = case.velocity and case.velocity.open(
-        comm, data.box, start, data.time_units, data.frame
-    )
+    velocity = None
+    if case.velocity:
+        velocity = case.velocity.open(comm, data.box, start, data.time_units, data.frame)
 
     varying = [each.key for each in formulas.of_time if not each.is_steady]
     varying += ["velocity.flow"] * bool(flow)

@@ -122,7 +122,7 @@ class VelocityConfig(Section):
         stored = StoredVelocity(series, transform, factors, tapered, setup.span[0])
         notices.add_series(series)
         notices.signatures["velocity.file"] = stored.signature
-        _report(stored.changes, notices, is_twin=setup.case.truth is not None)
+        _report(stored.changes, series, notices, is_twin=setup.case.truth is not None)
         return stored
 
 
@@ -137,7 +137,7 @@ def check_coverage(series: Series, first: float, last: float) -> None:
         )
 
 
-def _report(changes: Changes, notices: Notices, is_twin: bool) -> None:
+def _report(changes: Changes, series: Series, notices: Notices, is_twin: bool) -> None:
     """A twin's truth has the changed velocity too, so the changes do it no harm."""
     limit = math.inf if is_twin else _STORED_LOSS
     notices.summary["velocity_changes"] = changes._asdict()
@@ -146,10 +146,17 @@ def _report(changes: Changes, notices: Notices, is_twin: bool) -> None:
         f"{changes.grid:.2%}, and removing its divergence by {changes.divergence:.2%}."
     )
     if changes.divergence > min(limit, _MISREAD):
-        notices.warnings.append(
-            f"The velocity is not divergence-free: {changes.divergence:.0%} of it is removed. "
+        cause = (
             "Check the order of velocity.variables, and velocity.factor if the axes differ in "
             "units."
+        )
+        if any(track.land for track in series.tracks):
+            cause = "A current that runs into land does that, and some flow then crosses the land."
+        elif changes.taper > changes.divergence:
+            cause = "The taper does that, where it stops a flow across the box's side."
+        notices.warnings.append(
+            f"The velocity is not divergence-free: {changes.divergence:.0%} of it is removed. "
+            + cause
         )
     if changes.grid > limit:
         notices.grid_warnings.append(

@@ -151,7 +151,7 @@ def mirrored(field):
         (lambda c: saved(with_value(c, 9.97e36), engine="scipy"), "at t = 1.7 in"),
         (lambda c: saved(c.assign_coords(y=c.y**2)), "not a uniform grid"),
         (lambda c: saved(c.expand_dims(level=3)), "has 3 space axes"),
-        (lambda c: saved(c[[0, 1, 1, 2]]), "do not increase after t = 0.1"),
+        (lambda c: saved(c[[0, 1, 2, 0, 4, 5]]), "do not increase after t = 0.2"),
         (lambda c: (saved(c, "d.nc"), saved(c), "observations.file=?.nc"), "at the same time"),
         (truncated, "Cannot read"),
     ],

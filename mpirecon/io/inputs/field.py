@@ -92,9 +92,9 @@ class Field:
                 index[axis] = own[number]
             blocks[numbers] = self._in_order(self.stored.reader.read(tuple(index)))
         values = blocks.flat[0] if blocks.size == 1 else np.block(blocks.tolist())
-        for a, own in enumerate([rows - rows.min(), None, *positions]):
-            if own is not None and not np.array_equal(own, np.arange(values.shape[a])):
-                values = values.take(own, axis=a)
+        for a, taken in [(0, rows - rows.min()), *enumerate(positions, 2)]:
+            if not np.array_equal(taken, np.arange(values.shape[a])):
+                values = values.take(taken, axis=a)
         return np.asarray(values)
 
     def _in_order(self, block: Real) -> Real:

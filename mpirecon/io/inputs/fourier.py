@@ -6,6 +6,7 @@ from collections.abc import Callable, Sequence
 import numpy as np
 from mpi4py import MPI
 
+from mpirecon.collectives import all_to_all
 from mpirecon.io.inputs.placement.axes import Axis
 from mpirecon.io.inputs.series import Series
 from mpirecon.numerics.box import cutoff
@@ -70,10 +71,10 @@ def spectra(
     whole = grid.ndim - 1
     modes = _kept(values, whole, series.axes[whole], np.arange(grid.global_modes[0]))
     for a, comm in enumerate(grid.subcomms):
-        modes = np.concatenate(comm.alltoall(np.array_split(modes, comm.size, 1 + whole)), 1 + a)
+        modes = np.concatenate(all_to_all(comm, np.array_split(modes, comm.size, 1 + whole)), 1 + a)
         highest = cutoff(grid.shape[a])
         modes, whole = _kept(modes, a, series.axes[a], np.r_[: highest + 1, -highest:0]), a
-    modes = np.moveaxis(modes, -1, 1).reshape(-1, *grid.spectral_shape)
+    modes = np.ascontiguousarray(np.moveaxis(modes, -1, 1)).reshape(-1, *grid.spectral_shape)
     for component, shifts in zip(modes, series.origins - grid.box.origin, strict=True):
         component *= np.exp(-1j * sum(k * shift for k, shift in zip(grid.k, shifts, strict=True)))
     return modes

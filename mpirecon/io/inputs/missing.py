@@ -71,7 +71,7 @@ def with_land(track: Track, indices: Sequence[Integer]) -> tuple[Track, float, f
 
 def _pieces(field: Field, indices: Sequence[Integer]) -> Iterator[list[Integer]]:
     """Cut along the axis that keeps a piece together on disk."""
-    cut, piece = int(np.argmin(field.space_axes)), list(indices)
-    count = min(len(piece[cut]), -(-math.prod(map(len, indices)) // _PIECE_POINTS))
-    for piece[cut] in np.array_split(indices[cut], count):
-        yield list(piece)
+    cut = int(np.argmin(field.space_axes))
+    count = min(len(indices[cut]), -(-math.prod(map(len, indices)) // _PIECE_POINTS))
+    for part in np.array_split(indices[cut], count):
+        yield [*indices[:cut], part, *indices[cut + 1 :]]

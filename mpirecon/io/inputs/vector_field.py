@@ -13,6 +13,7 @@ from mpirecon.io.inputs.field import Field
 from mpirecon.io.inputs.missing import with_land
 from mpirecon.io.inputs.placement.coordinates import (
     Coordinates,
+    Interpolation,
     coordinates_of,
     turn_to_east,
     turned,
@@ -64,7 +65,7 @@ class VectorSampler:
     def __init__(self, field: VectorField, points: Sequence[Real]) -> None:
         self._tracks, self._shape = field.tracks, np.shape(points[0])
         flat = np.array([np.ravel(each) for each in points], np.float64)
-        self._parts = []
+        self._parts: list[Interpolation] = []
         for own in field.coordinates:
             # Locating points on a mesh is slow, and most components share theirs.
             is_shared = self._parts and own is field.coordinates[0]

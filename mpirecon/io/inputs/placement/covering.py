@@ -29,7 +29,7 @@ _SHORT = (1.001, 1.501)
 
 
 class CoveringPlacer(AxisPlacer):
-    """Uniform points are taken as they are, for an exact Fourier series. Others are interpolated."""
+    """Uniform points are kept, for an exact Fourier series. Others are interpolated."""
 
     def place(self, a: int, line: Line | None, size: int | None = None) -> PlacedAxis:
         """The axis `a`, which has these coordinates or none. It gets `size` points if given."""
@@ -155,7 +155,7 @@ class CoveringPlacer(AxisPlacer):
 
     def _check_overlap(self, a: int, line: Line, stored: Line) -> None:
         """One period of a periodic field may start anywhere, unless it is of another area."""
-        side, origin = self._box(a)
+        _, origin = self._box(a)
         cells = abs(line.points[0] - origin) / line.spacing
         if self._frame.is_in_degrees and line.is_in_degrees:
             is_elsewhere = cells > _SHORT[0] and not stored.is_global

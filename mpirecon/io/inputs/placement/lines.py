@@ -107,7 +107,7 @@ def sorted_line(
     name: str, stored: np.ndarray, units: str, is_geographic: bool, is_x: bool, where: str
 ) -> Line:
     """Longitudes that cross a seam are made to run on, from the west of their area."""
-    points = np.array(stored, np.float64)
+    points: Real = np.array(stored, np.float64)
     rounding = float(np.finfo(np.result_type(stored, np.float32)).eps * np.abs(points).max())
     is_longitude, order = is_geographic and is_x, np.argsort(points, kind="stable")
     if is_longitude and np.isfinite(points).all():
@@ -131,4 +131,4 @@ def _without_seam(points: Real, gaps: Real, order: Integer) -> Real:
     else:
         return points
     # An area across Greenwich starts below 0, and one across the date line ends above 180.
-    return points - 360 * math.floor((points.min() + 180) / 360)
+    return np.asarray(points - 360 * math.floor((points.min() + 180) / 360))

@@ -133,14 +133,14 @@ class Mesh:
         steps = self.steps(places)
         steps[:, 1] *= np.sign(steps[0, 0] * steps[1, 1] - steps[1, 0] * steps[0, 1])
         with np.errstate(invalid="ignore"):
-            return np.nan_to_num(steps / np.linalg.norm(steps, axis=0))
+            return np.asarray(np.nan_to_num(steps / np.linalg.norm(steps, axis=0)))
 
     def _sample(self) -> list[tuple[Integer, int]]:
         return [(np.arange(0, size, -(-size // _SAMPLE)), size) for size in self.shape]
 
     def _read(self, indices: list[Integer]) -> Real:
         blocks = [each.read(np.zeros(1, int), indices)[0, 0] for each in self._fields]
-        return self._factor * np.array(blocks)
+        return np.asarray(self._factor * np.array(blocks))
 
     def _block(self, places: Real, margin: int) -> tuple[Real, Integer]:
         """The embedded coordinates around these fractional indices, and the block's first index."""

@@ -40,7 +40,7 @@ def rows_in_order(times: Real, field: Field, slack: float, remarks: Remarks) -> 
             f"restart. The later snapshots are used, and {len(rows) - len(kept)} earlier ones are "
             "left out" + f", though those went on to t = {own.max():g}" * bool(is_short) + "."
         )
-    return kept
+    return np.asarray(kept)
 
 
 def _by_forecast(times: Real, field: Field) -> Integer:
