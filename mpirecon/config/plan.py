@@ -56,7 +56,7 @@ def make_plan(comm: MPI.Intracomm, request: BuildRequest) -> Plan:
     case, start, flow = data.case, data.start, case.velocity and case.velocity.flow
     velocity = None
     if case.velocity:
-        velocity = case.velocity.open(comm, data.box, start, data.time_units, data.frame)
+        velocity = case.velocity.open(comm, case, data.box, start, data.time_units, data.frame)
 
     varying = [each.key for each in formulas.of_time if not each.is_steady]
     varying += ["velocity.flow"] * bool(flow)

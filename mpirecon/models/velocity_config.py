@@ -71,12 +71,18 @@ class VelocityConfig(Section):
         return Footprint(spectral=(SAMPLES + 2) * case.ndim if self.file else 0)
 
     def open(
-        self, comm: MPI.Intracomm, box: Box, start: float, units: TimeUnits, frame: Frame
+        self,
+        comm: MPI.Intracomm,
+        case: "Case",
+        box: Box,
+        start: float,
+        units: TimeUnits,
+        frame: Frame,
     ) -> Series | None:
         """Its files, if it has any, in the observations' `units` of time and their `frame`."""
         if not self.file:
             return None
-        names, tapered = self.variables or [], tuple(self.taper or ())
+        names, tapered, end = self.variables or [], tuple(self.taper or ()), case.time.end
         request = FileRequest(
             "velocity",
             self.file,
@@ -90,6 +96,7 @@ class VelocityConfig(Section):
             select=self.select,
             frame=frame,
             has_factor=bool(self.factor),
+            span=(start, end) if end and case.truth is None else (-math.inf, math.inf),
         )
         series = on_root(comm, lambda: open_series(request, units))
         path, times = series.first.stored.path, series.times

@@ -76,9 +76,11 @@ class ModesConfig(OperatorConfig):
             self.file or [],
         )
         sides, origin = (tuple(each) if each else None for each in (case.model.box, self.origin))
+        start, end = case.time.start, None if case.method.is_stationary else case.time.end
+        span = -np.inf if start is None else start, np.inf if end is None else end
         request = FileRequest(
             "observations", files, names, case.ndim, self.axes, self.interval, sides, origin
-        )._replace(select=self.select)
+        )._replace(select=self.select, span=span)
         if is_token(files[0]):
             return series_of(attached("observations.file", files[0], attachments), request)
         return on_root(comm, lambda: open_series(request, TimeUnits(case.time.unit or "")))

@@ -7,7 +7,8 @@ from typing import Any
 
 from mpirecon.errors import BadInput
 from mpirecon.io.inputs.field import Field
-from mpirecon.io.inputs.selection import literal, position
+from mpirecon.io.inputs.roles import role_of
+from mpirecon.io.inputs.selection import literal, position, unknown_axis
 from mpirecon.io.inputs.stored import Dimension, FileRequest, Stored
 from mpirecon.numerics.box import AXES
 
@@ -37,7 +38,16 @@ def arrange(stored: Stored, request: FileRequest) -> Field:
     space = sorted((a for a in long if roles[a] in AXES), key=roles.__getitem__)
     spare = [a for a in long if roles[a] in ("", *AXES[request.ndim :])]
     if spare and {roles[a] for a in space} >= set(AXES[: request.ndim]):
+        for name in set(request.select or ()) - set(selectable(stored)):
+            raise unknown_axis(request.key, stored.path, name, selectable(stored))
         raise _too_many(stored, request, spare, len(space), bool(timed))
+    is_listed = any({"x", "y"} <= set(map(role_of, dimensions[a].labels)) for a in long)
+    if is_listed and len(space) < request.ndim:
+        raise request.refusal(
+            stored.path,
+            f"lists the points of {stored.name!r} along one axis, in {listing(stored)}, as an "
+            "unstructured or reduced grid does. Interpolate it to a grid of rows and columns.",
+        )
     if "" in distinct or len(set(distinct)) < len(distinct):
         example = ["t"] * (len(long) > request.ndim) + list(AXES[: request.ndim])[::-1]
         raise request.refusal(
@@ -58,7 +68,7 @@ def arrange(stored: Stored, request: FileRequest) -> Field:
 
 def selectable(stored: Stored) -> list[str]:
     """The names that `select` may use for this variable."""
-    names = [name for each in stored.dimensions for name in (*each.labels, each.name, each.role)]
+    names = [name for each in stored.dimensions for name in (*each.labels, *_names(each))]
     return [name for name in dict.fromkeys([*names, *stored.scalars]) if name]
 
 
@@ -77,10 +87,15 @@ def _selected(stored: Stored, request: FileRequest) -> dict[int, int]:
         if name in stored.scalars and not axes:
             position(*asked, stored.scalars[name], 1)
             continue
-        for a in (axes or [a for a, d in enumerate(stored.dimensions) if d.role == name])[:1]:
+        for a in (axes or [a for a, d in enumerate(stored.dimensions) if name in _names(d)])[:1]:
             own = stored.dimensions[a]
             selected[a] = position(*asked, _labels(own, name), own.size)
     return selected
+
+
+def _names(dimension: Dimension) -> list[str]:
+    """Any vertical axis may be called a level, as GRIB's own tools do."""
+    return [dimension.name, dimension.role, "level" * (dimension.role == "z")]
 
 
 def _labels(dimension: Dimension, name: str) -> Any:

@@ -47,11 +47,11 @@ def counted(
 
 
 def _jumps_as_dates_do(values: np.ndarray) -> bool:
-    """Whether bare numbers are all YYYYMMDD[HH], and pass the end of a month or of a day."""
+    """Whether bare numbers are all YYYYMMDD[hh[mm[ss]]], and jump as an hour, day or month ends."""
     if not values.size or not np.isfinite(values).all() or values.min() < 18e6:
         return False
     texts = np.floor(values).astype(np.int64).astype(str).ravel()
-    date = r"(1[89]|2[01])\d\d(0[1-9]|1[0-2])(0[1-9]|[12]\d|3[01])([01]\d|2[0-3])?"
+    date = r"(1[89]|2[01])\d\d(0[1-9]|1[0-2])(0[1-9]|[12]\d|3[01])(([01]\d|2[0-3])([0-5]\d){0,2})?"
     if not all(re.fullmatch(date, each) for each in texts):
         return False
     gaps = np.diff(values.ravel().astype(np.float64))

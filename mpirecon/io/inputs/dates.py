@@ -42,6 +42,7 @@ class FileTimes(NamedTuple):
     name: str = "time"
     is_written_out: bool = False  # as text or digits, which we have turned into these numbers
     is_from_single: bool = False  # they were computed from float32, and so are as coarse
+    flaw: str = ""  # why they cannot be used, which matters only if they are needed
 
     @property
     def unit(self) -> str:
@@ -60,7 +61,11 @@ class FileTimes(NamedTuple):
 def file_times(name: str, values: np.ndarray, attributes: Mapping[Any, Any]) -> FileTimes:
     """The times of a coordinate that holds numbers, dates, text, or digits such as 20210131."""
     calendar = text(attributes, "calendar")
-    if written := counted(name, values, attributes, _calendar(calendar)):
+    try:
+        written = counted(name, values, attributes, _calendar(calendar))
+    except BadInput as error:
+        return FileTimes(np.zeros(values.shape), name=name, is_written_out=True, flaw=str(error))
+    if written:
         numbers, units, is_arbitrary = written
         return FileTimes(numbers, units, calendar, is_arbitrary, name, is_written_out=True)
     # These are the marks of dates for which xarray has chosen a unit.
@@ -92,12 +97,27 @@ class TimeUnits(NamedTuple):
 
     def model_times(self, time: FileTimes) -> Real:
         """The times in these units, in float64."""
+        if time.flaw:
+            raise BadInput(time.flaw)
         times = np.array(time.numbers, np.float64)
         if time.unit != self.unit and (time.epoch or time.seconds):
             times = times * _fixed(time.unit, time.seconds) / _fixed(self.unit, self.seconds)
         if time.epoch and self.epoch and (offset := self._seconds_to(time)):
             times = times + offset / _fixed(self.unit, self.seconds)
         return np.asarray(times)
+
+    def starting_at(self, time: FileTimes) -> "TimeUnits":
+        """These units, with the first of those dates as their epoch."""
+        import cftime
+
+        first = float(time.numbers.flat[0]) * (time.seconds or 0)
+        if not (time.epoch and np.isfinite(first) and first):
+            return self
+        try:
+            date = cftime.num2date(first, f"seconds since {time.epoch}", _calendar(time.calendar))
+        except (ValueError, TypeError, OverflowError):
+            return self
+        return self._replace(epoch=date.isoformat(" "))
 
     def _seconds_to(self, time: FileTimes) -> float:
         import cftime

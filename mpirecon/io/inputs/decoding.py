@@ -6,6 +6,7 @@ fill values that NetCDF uses by default, so those are added here.
 
 from __future__ import annotations
 
+import re
 import warnings
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
@@ -125,6 +126,9 @@ def _limits(attributes: Mapping[Any, Any]) -> list[tuple[np.ndarray, Any]]:
 
 def _numbers(attributes: Mapping[Any, Any], key: str) -> np.ndarray:
     values = np.ravel(attributes.get(key, ()))
+    if values.dtype.kind in "SU":  # as in "-999.f"
+        found = re.findall(r"[-+]?\d+\.?\d*(?:[eE][-+]?\d+)?", " ".join(values.astype(str)))
+        values = np.array(found, float)
     return values if values.size and values.dtype.kind in "iuf" else np.empty(0, np.int8)
 
 

@@ -6,7 +6,7 @@ from collections.abc import Callable, Sequence
 import numpy as np
 from mpi4py import MPI
 
-from mpirecon.collectives import all_to_all
+from mpirecon.collectives import all_to_all, sum_over_ranks
 from mpirecon.io.inputs.placement.axes import Axis
 from mpirecon.io.inputs.series import Series
 from mpirecon.numerics.box import cutoff
@@ -48,7 +48,7 @@ class Analysis:
                 for a in sorted(range(len(window)), key=lambda a: (a == cut, -a)):
                     values = _modes(values, 2 + a, series.axes[a], self._wanted[a], window[a].start)
                 total += values[:, :, *self._positions]
-        comm.Allreduce(MPI.IN_PLACE, total)
+        sum_over_ranks(comm, total)
         return np.asarray(total * self._phases)
 
 

@@ -16,15 +16,15 @@ _PIECE_POINTS = 2**20
 _MOST_ROWS = 256
 
 
-def lost_rows(field: Field) -> list[int]:
-    """The rows that hold no value. One point of each is read, and more only if that is missing."""
+def lost_rows(field: Field, rows: Integer) -> list[int]:
+    """Those that hold no value. One point of each is read, and more only if that is missing."""
     whole = [np.arange(size) for size in field.shape]
     point = [each[len(each) // 2 :][:1] for each in whole]
     # GRIB and compressed formats decode whole snapshots to give one point.
     batch = int(np.clip(16 * _PIECE_POINTS // math.prod(field.shape), 1, _MOST_ROWS))
     lost = []
-    for start in range(0, field.row_count, batch):
-        suspects, is_probed = np.arange(start, min(start + batch, field.row_count)), False
+    for start in range(0, len(rows), batch):
+        suspects, is_probed = rows[start : start + batch], False
         while len(suspects):
             if not is_probed:
                 values = field.read(suspects, point).reshape(len(suspects), -1)
@@ -52,21 +52,23 @@ def with_land(track: Track, indices: Sequence[Integer]) -> tuple[Track, float, f
 
     The first, the middle and the last snapshot are looked at.
     """
-    shares, count = [], len(track.times)
+    shares, count = {}, len(track.times)
     for number in dict.fromkeys([0, count // 2, count - 1]):
         pieces = (track.read_with_gaps([number], each) for each in _pieces(track.first, indices))
         missing = sum(int(np.count_nonzero(~np.isfinite(piece))) for piece in pieces)
-        shares.append(missing / (track.first.components * math.prod(map(len, indices))))
-    if shares[0] == 1:
+        if (share := missing / (track.first.components * math.prod(map(len, indices)))) < 1:
+            shares[number] = share
+    if not shares:
         stored = track.fields[track.files[0]].stored
         raise BadInput(
             f"{stored.name!r} in {stored.path} has only missing values where it is needed. Give "
             "another level, area or file."
         )
-    if not shares[0]:
+    least, most, first = min(shares.values()), max(shares.values()), min(shares)
+    if not least:
         return track, 0.0, 0.0
-    land = Land(track.fields[track.files[0]], int(track.rows[0]), min(shares) < max(shares))
-    return replace(track, land=land), min(shares), max(shares)
+    land = Land(track.fields[track.files[first]], int(track.rows[first]), least < most)
+    return replace(track, land=land), least, most
 
 
 def _pieces(field: Field, indices: Sequence[Integer]) -> Iterator[list[Integer]]:

@@ -27,6 +27,7 @@ def role_of(name: str, attributes: Mapping[Any, Any] | None = None) -> str:
     units = text(attributes, "units").lower()
     hints = [text(attributes, "axis"), "t" * (" since " in units or " as %" in units)]
     hints += [name.rpartition("/")[2], text(attributes, "standard_name")]
+    hints += ["z" * (text(attributes, "positive").lower() in ("up", "down"))]
     hints += [role for role, words in _DEGREES.items() if re.fullmatch(words, units)]
     roles = (
         r for hint in hints for r, words in _NAMES.items() if re.fullmatch(words, hint.lower())

@@ -10,6 +10,10 @@ from mpirecon.errors import BadInput, suggest
 Selection = Mapping[str, float | str]
 
 
+class OtherSlice(BadInput):
+    """A file holds one slice, and `select` asks for another. That may be in another file."""
+
+
 def position(
     key: str, path: Path, name: str, wanted: float | str, values: np.ndarray | None, size: int
 ) -> int:
@@ -26,7 +30,8 @@ def position(
     found = np.flatnonzero(_matches(values, wanted))
     if len(found) != 1:
         shown = ", ".join(literal(each) for each in values[:40]) + ", ..." * (len(values) > 40)
-        raise BadInput(f"{setting}, but {name} in {path} holds {shown}. Give exactly one of those.")
+        failure = OtherSlice if len(values) == 1 else BadInput
+        raise failure(f"{setting}, but {name} in {path} holds {shown}. Give exactly one of those.")
     return int(found[0])
 
 

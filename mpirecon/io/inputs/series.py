@@ -80,7 +80,8 @@ class Series:
         """A number that changes with the name, size or date of any of the files."""
         if self.checksum is not None:
             return self.checksum
-        found = {str(path): path.stat() for path in sorted(self.paths)}
+        stores = (path.rglob("*") for path in self.paths if path.is_dir())
+        found = {str(path): path.stat() for path in sorted(self.paths.union(*stores))}
         marks = [(name, status.st_size, status.st_mtime_ns) for name, status in found.items()]
         return zlib.crc32(ascii(marks).encode())
 

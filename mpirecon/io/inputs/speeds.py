@@ -38,10 +38,7 @@ def in_si(tracks: list[Track], remarks: Remarks) -> list[Track] | None:
                 "used as they are stored. Give each its units."
             )
         return None
-    tracks = [replace(t, scales=t.scales * f) for t, f in zip(tracks, factors, strict=True)]
-    if remarks.key == "velocity":
-        _doubt_label(tracks[0], remarks)
-    return tracks
+    return [replace(t, scales=t.scales * f) for t, f in zip(tracks, factors, strict=True)]
 
 
 def to_model(
@@ -72,6 +69,8 @@ def to_model(
             )
         return None
     factors = time_units.seconds / np.array(metres)
+    if request.is_velocity:
+        doubt_label(converted[0], factors, remarks)
     is_same = [np.allclose(a.scales, b.scales) for a, b in zip(tracks, converted, strict=True)]
     if not (all(is_same) and np.allclose(factors, 1)):
         shown = ", ".join(dict.fromkeys(f"{size * each:.6g}" for each in factors))
@@ -91,14 +90,18 @@ def _metres(frame: Frame, box: Box, a: int) -> float:
     return _METRES_A_DEGREE * (math.cos(latitude) if a == 0 else 1)
 
 
-def _doubt_label(track: Track, remarks: Remarks) -> None:
-    """Arithmetic on a variable may keep its old units."""
+def doubt_label(track: Track, factors: Real, remarks: Remarks) -> None:
+    """Warn of speeds that no wind has: arithmetic on a variable may keep its old units.
+
+    The track is in m/s, and `factors` lead from that to the model's units.
+    """
     sample = [np.arange(0, size, -(-size // _SAMPLE)) for size in track.first.shape]
     fastest = np.abs(np.nan_to_num(track.read_with_gaps([0], sample))).max()
     if fastest > _FASTEST_WIND:
-        stored = track.first.stored
+        stored, each = track.first.stored, [f"{factor / 100:.9g}" for factor in factors]
+        setting = each[0] if len(set(each)) == 1 else f"[{', '.join(each)}]"
         remarks.warn(
             f"{stored.name!r} in {stored.path} says that it is in {stored.units}, and so reaches "
             f"{fastest:.0f} m/s, faster than any wind or current. If it is in cm/s, correct its "
-            "units, or scale it with velocity.factor."
+            f"units, or set velocity.factor = {setting}."
         )

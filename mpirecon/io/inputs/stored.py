@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -33,6 +34,7 @@ class FileRequest(NamedTuple):
     select: Selection | None = None
     frame: Frame | None = None  # where the observations put the box, if they are from files
     has_factor: bool = False  # the case scales the values itself, so no unit is converted
+    span: tuple[float, float] = (-math.inf, math.inf)  # the times that are needed, if known
 
     @property
     def defines_box(self) -> bool:
@@ -112,3 +114,10 @@ class Stored:
     is_from_solver: bool = False
     notes: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
+
+    @property
+    def single_values(self) -> dict[str, Any]:
+        """Its scalar coordinates, and those of its axes of length 1 other than time."""
+        short = (each for each in self.dimensions if each.size == 1 and each.role != "t")
+        labels = {k: v for each in short for k, v in each.labels.items() if v is not None}
+        return {**self.scalars, **labels}

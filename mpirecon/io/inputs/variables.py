@@ -8,13 +8,14 @@ import numpy as np
 
 from mpirecon.errors import BadInput
 from mpirecon.io.inputs.arrangement import arrange, selectable
+from mpirecon.io.inputs.conversion import ratio
 from mpirecon.io.inputs.field import Field
 from mpirecon.io.inputs.formats import opened
 from mpirecon.io.inputs.formats.format import Container
 from mpirecon.io.inputs.layouts import LAYOUTS, Layout, cf, native, snapshots
 from mpirecon.io.inputs.paths import expand
 from mpirecon.io.inputs.roles import role_of
-from mpirecon.io.inputs.selection import unknown_axis
+from mpirecon.io.inputs.selection import OtherSlice, unknown_axis
 from mpirecon.io.inputs.stored import FileRequest, Stored
 
 # The components that are read if a case names none, and a file has just one of these sets.
@@ -25,9 +26,17 @@ def find_fields(request: FileRequest) -> list[list[Field]]:
     """For each variable, its field in each file. All of one variable are on the same grid."""
     found: dict[str, list[Field]] = defaultdict(list)
     paths = [path for entry in request.entries for path in expand(f"{request.key}.file", entry)]
+    others: dict[str, OtherSlice] = {}
     for path in dict.fromkeys(paths):
         for stored in _described(path, request):
-            found[stored.name].append(arrange(stored, request))
+            try:
+                field = arrange(stored, request)
+            except OtherSlice as refusal:
+                others.setdefault(stored.name, refusal)
+            else:
+                found[stored.name].append(field)
+    for name in others.keys() - found.keys():
+        raise others[name]
     variables = list(found.values())
     if request.variables and not any(fields[0].stored.radius for fields in variables):
         if missing := [name for name in request.variables if name not in found]:
@@ -57,7 +66,9 @@ def is_alike(a: Field, b: Field) -> bool:
 
     def lengths(field: Field) -> np.ndarray:
         points = [
-            own for axis in range(len(field.space)) if (own := field.points(axis)) is not None
+            own * (ratio(each.units, a.space[axis].units) or 1)
+            for axis, each in enumerate(field.space)
+            if (own := field.points(axis)) is not None
         ]
         return np.concatenate([*points, [each.side or 0 for each in field.space]])
 

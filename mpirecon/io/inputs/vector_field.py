@@ -111,6 +111,8 @@ def open_vector_field(
         is_shared = own.mesh and request.ndim == 2 and _samples(field) == _samples(first)
         coordinates.append(coordinates[0] if is_shared else own)
     converted = None if request.has_factor else speeds.in_si(tracks, remarks)
+    if converted:
+        speeds.doubt_label(converted[0], np.ones(1), remarks)
     if converted and (stated := first.stored.units) and speeds.in_metres_a_second(stated) != 1:
         remarks.note(f"{request.key}: the values are converted from {stated} to m/s.")
     tracks = [with_land(t, list(map(np.arange, t.first.shape)))[0] for t in converted or tracks]

@@ -1,8 +1,9 @@
-"""Zarr stores, of version 2 or 3, in a folder."""
+"""Zarr stores, of version 2 or 3, in a folder or a zip archive."""
 
 import warnings
+import zipfile
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -11,23 +12,31 @@ from mpirecon.io.inputs.formats.format import Container, Format, require, unname
 
 @contextmanager
 def _open(path: Path) -> Iterator[Container]:
+    zarr = require("zarr", path, "zarr")
+    if path.is_dir():
+        yield _container(zarr, path, path.stem)
+    else:
+        with closing(zarr.storage.ZipStore(path, mode="r")) as store:
+            yield _container(zarr, store, path.stem)
+
+
+def _container(zarr: Any, store: Any, stem: str) -> Container:
     import xarray
 
-    zarr = require("zarr", path, "zarr")
     try:
         with warnings.catch_warnings(action="ignore"):
             groups = xarray.open_groups(
-                path, engine="zarr", decode_cf=False, cache=False, consolidated=False
+                store, engine="zarr", decode_cf=False, cache=False, consolidated=False
             )
     except (KeyError, ValueError, FileNotFoundError):  # xarray wants names for all axes
-        groups = {"": _unnamed(zarr.open(path, mode="r"), path.stem)}
+        groups = {"": _unnamed(zarr.open(store, mode="r"), stem)}
     groups = {name.strip("/"): dataset for name, dataset in groups.items()}
     variables = {
         f"{group}/{name}".lstrip("/"): variable
         for group, dataset in groups.items()
         for name, variable in dataset.variables.items()
     }
-    yield Container(variables, lambda group: groups[group].attrs if group in groups else {})
+    return Container(variables, lambda group: groups[group].attrs if group in groups else {})
 
 
 def _unnamed(root: Any, stem: str) -> Any:
@@ -49,7 +58,11 @@ def _unnamed(root: Any, stem: str) -> Any:
 
 
 def _is_store(path: Path, start: bytes) -> bool:
-    return any((path / name).is_file() for name in ("zarr.json", ".zgroup", ".zarray"))
+    marks = {"zarr.json", ".zgroup", ".zarray"}
+    if start.startswith(b"PK") and zipfile.is_zipfile(path):
+        with zipfile.ZipFile(path) as archive:
+            return not marks.isdisjoint(archive.namelist())
+    return any((path / name).is_file() for name in marks)
 
 
 ZARR = Format((), _is_store, _open)

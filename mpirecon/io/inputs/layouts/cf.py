@@ -31,6 +31,7 @@ def names(container: Container) -> list[str]:
     variables = dict(container.variables)
     keys = ("bounds", "climatology")
     bounds = {text(each.attrs, key) for each in variables.values() for key in keys}
+    bounds |= {f"{name}_{end}" for name in variables for end in ("bnds", "bounds")}
     return [
         name
         for name, each in variables.items()

@@ -31,7 +31,8 @@ class TimeFinder:
         """The times in a coordinate. Those of a mean over an interval are moved to its middle."""
         scope, attributes = self._scope, self._scope.variables[name].attrs
         stamps = file_times(name, scope.values(name), attributes)
-        bounds = text(attributes, "bounds")
+        usual = (own for own in (f"{name}_bnds", f"{name}_bounds") if own in scope.variables)
+        bounds = text(attributes, "bounds") or next(usual, "")
         if bounds not in scope.variables or scope.values(bounds).size != 2 * stamps.numbers.size:
             return stamps
         ends = scope.values(bounds)

@@ -154,15 +154,28 @@ class CoveringPlacer(AxisPlacer):
         return bool((lacks <= cells * _SHORT).all())
 
     def _check_overlap(self, a: int, line: Line, stored: Line) -> None:
-        """One period of a periodic field may start anywhere, unless it is of another area."""
-        _, origin = self._box(a)
+        """One period of a periodic field may start elsewhere, unless it is of another area."""
+        side, origin = self._box(a)
         cells = abs(line.points[0] - origin) / line.spacing
-        if self._frame.is_in_degrees and line.is_in_degrees:
-            is_elsewhere = cells > _SHORT[0] and not stored.is_global
-        else:
-            is_elsewhere = self._frame.has_coordinates and cells > line.size - 0.499
-        if is_elsewhere:
+        if cells <= _SHORT[0] or stored.is_global or not self._frame.has_coordinates:
+            return
+        if (
+            (self._frame.is_in_degrees and line.is_in_degrees)
+            or cells > line.size - 0.499
+            or AXES[a] in self._request.tapered
+            or self._ends.jump(a, line.indices) > BROKEN
+        ):
             raise self._uncovered(a, stored)
+        text = (
+            f"{self._request.key}: {self._path} has {stored}, and the box starts at {origin:g}. It "
+            "is taken as one period of a periodic field"
+        )
+        # Solvers start their boxes at 0, or centre them on it.
+        middles = line.points.mean(), origin + side / 2
+        if line.units and min(map(abs, middles)) > line.spacing:
+            self._remarks.warn(f"{text}. If it is of another area, give a file of the box's.")
+        else:
+            self._remarks.note(f"{text}.")
 
     def _check_coverage(self, a: int, line: Line, stored: Line) -> None:
         """Numbers in units that are unknown, or of another kind, may cover the box by chance."""

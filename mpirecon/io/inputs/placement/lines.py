@@ -12,6 +12,8 @@ from mpirecon.numerics.jit import Integer, Real
 
 # Of a cell: how far a point may be from its place on a uniform grid.
 _UNEVEN = 0.02
+# The same, if the distances change smoothly along the axis, and so do not come from rounding.
+_SMOOTHLY_UNEVEN = 1e-3
 # A gap between longitudes that is so many times the usual one is where the file's area ends.
 _SEAM = 4
 
@@ -46,7 +48,10 @@ class Line:
 
     @property
     def is_uniform(self) -> bool:
-        return self.unevenness < _UNEVEN * self.spacing
+        """Whether the points are evenly spaced, but for rounding."""
+        distance, bends = self.unevenness, np.abs(np.diff(self.points, 2))
+        is_smooth = 2 * bends.max(initial=0) < distance > 4 * self.rounding
+        return distance < (_SMOOTHLY_UNEVEN if is_smooth else _UNEVEN) * self.spacing
 
     @property
     def slack(self) -> float:

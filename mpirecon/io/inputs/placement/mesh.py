@@ -68,7 +68,7 @@ class Mesh:
             slack = 1e-4 * cell + 2.4e-7 * np.abs(points).max() * is_single
             if not np.ptp(values, axis=1 - a).max() < slack:
                 return None
-            stored = points.astype(np.float32) if is_single else points
+            stored = points.astype(np.float32) if is_single and np.diff(points, 2).any() else points
             name, where = self.names[a], f"{self.names[a]} in {self._path}"
             lines.append(sorted_line(name, stored, self.units, self.is_geographic, a == 0, where))
         return lines

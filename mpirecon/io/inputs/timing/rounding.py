@@ -62,7 +62,7 @@ def model_times(stored: Sequence[FileTimes], units: TimeUnits, remarks: Remarks)
     return np.split(every, np.cumsum([len(each) for each in exact])[:-1])
 
 
-def evened(track: Track, remarks: Remarks) -> Real:
+def evened(track: Track, units: TimeUnits, remarks: Remarks) -> Real:
     """Even times in place of nearly even ones, if the values show that those are right.
 
     Times that were written with too few digits look like true ones of a solver with its own step.
@@ -74,7 +74,7 @@ def evened(track: Track, remarks: Remarks) -> Real:
     if not (np.diff(steps).all() and _HARMLESS < _departure(times, steps) < 0.45):
         return times
     slack = np.ptp(times - np.polyval(np.polyfit(steps, times, 1), steps))
-    even = _even_times(times, steps, slack, 1)
+    even = _even_times(times, steps, slack, units.seconds or 1)
     numbers = np.arange(len(times))[max(0, len(times) // 2 - _JUDGED_SNAPSHOTS // 2) :]
     numbers = numbers[:_JUDGED_SNAPSHOTS]
     points = [
@@ -121,7 +121,10 @@ def _departure(times: Real, steps: Real) -> float:
 def _even_times(times: Real, steps: Real, rounding: float, seconds: float) -> Real | None:
     """The simplest even times that round to these, if any do. A unit of time has `seconds`."""
     fitted = np.polyfit(steps, times - times[0], 1)[0]
-    simple = [float(f"{fitted * seconds:.{digits}g}") / seconds for digits in range(1, 7)]
+    simple = []
+    for digits in range(1, 7):  # such as 20 minutes, or a third
+        simple += [float(f"{fitted * seconds:.{digits}g}") / seconds]
+        simple += [1 / float(f"{1 / fitted:.{digits}g}")] if fitted else []
     for interval, slack in [*((each, 1.001) for each in simple), (fitted, 1.5)]:
         firsts = times - interval * steps
         if interval > 0 and np.ptp(times) > rounding * 1.5 and np.ptp(firsts) <= slack * rounding:

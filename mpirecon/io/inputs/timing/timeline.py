@@ -10,6 +10,7 @@ from mpirecon.io.inputs.conversion import common_units
 from mpirecon.io.inputs.dates import TimeUnits
 from mpirecon.io.inputs.field import Field
 from mpirecon.io.inputs.missing import lost_rows
+from mpirecon.io.inputs.selection import literal
 from mpirecon.io.inputs.stored import FileRequest, Remarks
 from mpirecon.io.inputs.timing import rounding
 from mpirecon.io.inputs.timing.restarts import rows_in_order
@@ -18,6 +19,8 @@ from mpirecon.numerics.jit import Integer, Real
 
 # Of the interval. A snapshot that was written twice has the same time only up to round-off.
 _SAME_TIME = 1e-6
+# The snapshots before and after a run that interpolation and smoothing may reach.
+_MARGIN = 200
 
 
 def join(
@@ -51,7 +54,7 @@ def join(
                 f"the same times. Let {request.key}.file name the files of one run."
             )
     tracks = [track.only(_nearest(track.times, times)) for track in tracks]
-    times = rounding.evened(tracks[0], remarks)
+    times = rounding.evened(tracks[0], own_units, remarks)
     units = time_units if request.is_one_field else own_units
     return [replace(track, times=times) for track in tracks], units
 
@@ -68,7 +71,8 @@ def _units(fields: list[Field], request: FileRequest, given: TimeUnits) -> TimeU
     if request.is_one_field:
         return TimeUnits().completed_by(stored[0]._replace(is_unit_arbitrary=False))
     if request.interval:
-        return given.completed_by(stored[0])
+        units = given.completed_by(stored[0])
+        return units if given.epoch else units.starting_at(stored[0])
     trial = given.completed_by(stored[0])
     starts = [np.fmin.reduce(trial.model_times(each), initial=math.inf) for each in stored]
     return given.completed_by(stored[int(np.argmin(starts))])
@@ -94,7 +98,7 @@ def _track(
 ) -> tuple[Track, int]:
     """Where times overlap after a restart, the later file wins. Also counts the lost snapshots."""
     times, first = _times(fields, request, units, remarks), fields[0].stored
-    lost = _drop_lost(fields, times, remarks)
+    lost = _drop_lost(fields, times, request, remarks)
     order = [number for number, own in enumerate(times) if np.isfinite(own).any()]
     if not order:
         kind = " that are not missing" * bool(lost)
@@ -114,39 +118,45 @@ def _track(
                 f"{path} ends before {fields[order[0]].stored.path} begins. List files in order."
             )
         rows = rows[own[rows] < next_start - slack]
-        if len(whole) > 1 and not len(rows) and not is_numbered:
-            raise BadInput(
-                f"{path} and {fields[order[position + 1]].stored.path} start at the same "
-                f"time. Let {request.key}.file name the files of one run."
-            )
         if len(rows) < len(whole):
-            _remark_on_overlap(fields[number], fields[order[position + 1]], remarks)
+            later = fields[order[position + 1]]
+            _refuse_other_slices(fields[number], later, request)
+            if len(whole) > 1 and not len(rows) and not is_numbered:
+                raise BadInput(
+                    f"{path} and {later.stored.path} start at the same time. Let "
+                    f"{request.key}.file name the files of one run."
+                )
+            remarks.note(f"{request.key}: where files overlap in time, the later one is used.")
         kept.append((own[rows], np.full(len(rows), number), rows))
         next_start = min(next_start, own[whole[0]])
     joined, files, rows = map(np.concatenate, zip(*reversed(kept), strict=True))
     return Track(fields, joined, files, rows, common_units(fields, request, remarks)), lost
 
 
-def _remark_on_overlap(earlier: Field, later: Field, remarks: Remarks) -> None:
+def _refuse_other_slices(earlier: Field, later: Field, request: FileRequest) -> None:
     """Files of one time may be levels or members, and no restart."""
-    ours, theirs = earlier.stored.scalars, later.stored.scalars
+    ours, theirs = earlier.stored.single_values, later.stored.single_values
     for name in sorted(set(ours) & set(theirs)):
         is_time = any(word in name.lower() for word in ("time", "step", "period", "expver"))
         if not is_time and not np.array_equal(ours[name], theirs[name]):
+            choice = f"{name} = {literal(min(ours[name][0], theirs[name][0]))}"
             raise BadInput(
                 f"{earlier.stored.path} and {later.stored.path} hold the same time, and differ in "
-                f"{name}. Let {remarks.key}.file name the files of one {name}."
+                f"{name}. Pick one, as in {request.key}.select = {{ {choice} }}."
             )
-    remarks.note(f"{remarks.key}: some files overlap in time, and there the later one is used.")
 
 
-def _drop_lost(fields: list[Field], times: list[Real], remarks: Remarks) -> int:
+def _drop_lost(
+    fields: list[Field], times: list[Real], request: FileRequest, remarks: Remarks
+) -> int:
     """Give NaN for a time to each snapshot that is wholly missing. Returns how many have none."""
     if fields[0].stored.is_from_solver:
         return 0
     moments: list[float] = []
+    first, last = _examined(np.concatenate(times), request.span)
     for field, own in zip(fields, times, strict=True):
-        rows = lost_rows(field) if len(fields) > 1 or len(own) > 1 else []
+        wanted = np.flatnonzero((own >= first) & (own <= last))
+        rows = lost_rows(field, wanted) if len(fields) > 1 or len(own) > 1 else []
         moments += [time for time in own[rows] if np.isfinite(time)]
         own[rows] = np.nan
     if count := sum(int(np.isnan(own).sum()) for own in times):
@@ -156,3 +166,13 @@ def _drop_lost(fields: list[Field], times: list[Real], remarks: Remarks) -> int:
             f"and are left out{where}."
         )
     return count
+
+
+def _examined(times: Real, span: tuple[float, float]) -> tuple[float, float]:
+    """The times that a run may read. A record may be far longer, and is then left unread."""
+    ordered = np.unique(times[np.isfinite(times)])
+    if not len(ordered) or (math.isfinite(span[0]) and not ordered[0] <= span[0] <= ordered[-1]):
+        return -math.inf, math.inf
+    ends = ordered.searchsorted(span) + np.array([-_MARGIN, _MARGIN])
+    first, last = ordered[np.clip(ends, 0, len(ordered) - 1)]
+    return first, last
