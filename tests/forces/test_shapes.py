@@ -117,7 +117,7 @@ def test_a_map_on_several_ranks_and_its_assumed_axes():
     ("write", "message"),
     [
         (lambda: write_netcdf(axis(9), axis(9), "scipy", ("t", "j", "i")), "axes = ['y', 'x']"),
-        (lambda: write_netcdf(axis(9) / 2, axis(9), "scipy"), "is not the box of"),
+        (lambda: write_netcdf(axis(9) / 2, axis(9), "scipy"), "does not cover the box"),
         (lambda: write_netcdf(axis(9), axis(9), "scipy") | {"variable": "farm"}, "'farming'"),
         (lambda: {"file": write_netcdf(axis(9), axis(9), "scipy")["file"]}, "has 2 fields"),
         (lambda: np.save("m.npy", np.full((9, 9), np.nan)) or {"file": "m.npy"}, "missing values"),

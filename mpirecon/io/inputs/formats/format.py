@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import importlib
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import AbstractContextManager, contextmanager
 from dataclasses import dataclass
 from functools import lru_cache
@@ -64,17 +64,17 @@ def require(module: str, path: Path, extra: str) -> Any:
 
 
 def remembered(
-    load: Callable[[Path], Container],
+    load: Callable[[Path], Container], parts: Callable[[Path], Iterable[Path]] = lambda path: [path]
 ) -> Callable[[Path], AbstractContextManager[Container]]:
     """An opener that keeps the last few containers, for formats that are slow to open.
 
-    `load` must leave no file open. A file that has changed is loaded again.
+    `load` must leave no file open. It is called again once one of the `parts` has changed.
     """
     cached = lru_cache(maxsize=3)(lambda path, *marks: load(path))
 
     @contextmanager
     def open_file(path: Path) -> Iterator[Container]:
-        status = path.stat()
-        yield cached(path.absolute(), status.st_ino, status.st_size, status.st_mtime_ns)
+        found = map(Path.stat, parts(path))
+        yield cached(path.absolute(), *((s.st_ino, s.st_size, s.st_mtime_ns) for s in found))
 
     return open_file

@@ -7,6 +7,9 @@ from pathlib import Path
 
 from mpirecon.io.inputs.formats.format import Container, Format, remembered, require
 
+# cfgrib needs to know the coordinates to group the messages, so those are decoded.
+_UNDECODED = dict.fromkeys(("mask_and_scale", "decode_times", "decode_timedelta"), False)
+
 
 def _load(path: Path) -> Container:
     """Messages on different kinds of level become groups, as in "isobaricInhPa/u"."""
@@ -18,7 +21,7 @@ def _load(path: Path) -> Container:
     with tempfile.TemporaryDirectory() as folder, warnings.catch_warnings(action="ignore"):
         options = {"indexpath": f"{folder}/{{short_hash}}.idx", "errors": "raise"}
         try:
-            datasets = cfgrib.open_datasets(str(path), options, decode_cf=False, cache=False)
+            datasets = cfgrib.open_datasets(str(path), options, cache=False, **_UNDECODED)
         except eccodes.CodesInternalError as error:
             raise ValueError(error) from None
     variables, groups = {}, [""]
@@ -28,6 +31,8 @@ def _load(path: Path) -> Container:
         while level and group in groups:
             group += "_"
         groups.append(group)
+        for each in dataset.data_vars.values():
+            each.attrs["coordinates"] = " ".join(dataset.coords)
         for name, variable in dataset.variables.items():
             variables[f"{group}/{name}".lstrip("/")] = variable
     return Container(variables)

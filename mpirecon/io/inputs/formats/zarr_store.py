@@ -1,5 +1,6 @@
 """Zarr stores, of version 2 or 3, in a folder or a zip archive."""
 
+import json
 import warnings
 import zipfile
 from collections.abc import Iterator
@@ -7,14 +8,23 @@ from contextlib import closing, contextmanager
 from pathlib import Path
 from typing import Any
 
-from mpirecon.io.inputs.formats.format import Container, Format, require, unnamed_dimensions
+from mpirecon.io.inputs.formats.format import (
+    Container,
+    Format,
+    remembered,
+    require,
+    unnamed_dimensions,
+)
+
+_MARKS = ("zarr.json", ".zgroup", ".zarray")
 
 
 @contextmanager
 def _open(path: Path) -> Iterator[Container]:
     zarr = require("zarr", path, "zarr")
     if path.is_dir():
-        yield _container(zarr, path, path.stem)
+        with _open_folder(path) as container:
+            yield container
     else:
         with closing(zarr.storage.ZipStore(path, mode="r")) as store:
             yield _container(zarr, store, path.stem)
@@ -39,6 +49,22 @@ def _container(zarr: Any, store: Any, stem: str) -> Container:
     return Container(variables, lambda group: groups[group].attrs if group in groups else {})
 
 
+def _metadata(folder: Path) -> Iterator[Path]:
+    """The files that describe a store. The chunks of its arrays are not listed."""
+    found = [folder / name for name in (*_MARKS, ".zattrs") if (folder / name).is_file()]
+    yield from found
+    is_array = (folder / ".zarray").exists() or any(
+        json.loads(each.read_text()).get("node_type") == "array" for each in found if each.suffix
+    )
+    for inner in sorted(folder.glob("*/")) if found and not is_array else ():
+        yield from _metadata(inner)
+
+
+_open_folder = remembered(
+    lambda path: _container(require("zarr", path, "zarr"), path, path.stem), _metadata
+)
+
+
 def _unnamed(root: Any, stem: str) -> Any:
     """One array, or a group of them, as zarr itself saves them."""
     import xarray
@@ -58,11 +84,10 @@ def _unnamed(root: Any, stem: str) -> Any:
 
 
 def _is_store(path: Path, start: bytes) -> bool:
-    marks = {"zarr.json", ".zgroup", ".zarray"}
     if start.startswith(b"PK") and zipfile.is_zipfile(path):
         with zipfile.ZipFile(path) as archive:
-            return not marks.isdisjoint(archive.namelist())
-    return any((path / name).is_file() for name in marks)
+            return not set(_MARKS).isdisjoint(archive.namelist())
+    return any((path / name).is_file() for name in _MARKS)
 
 
 ZARR = Format((), _is_store, _open)

@@ -75,6 +75,9 @@ class CoveringPlacer(AxisPlacer):
         frame = self._frame
         if not line.is_in_degrees or frame.is_in_degrees or a == 2:
             return False
+        # A solver's dimensionless box may well have axes that are named lon and lat.
+        if not (self._field.space[a].units or self._field.stored.meshes or _is_whole_globe(line)):
+            return False
         may_be_degrees = frame.has_coordinates and not frame.units[a] and not _is_whole_globe(line)
         return not (may_be_degrees and self._covers(a, line))
 

@@ -116,7 +116,7 @@ class Mesh:
 
     def steps(self, places: Real) -> Real:
         """One cell along each axis, as (east and north, axis, n). On a sphere it is in radians."""
-        places = np.clip(places, 0, np.array(self.shape)[:, None] - 1)
+        places = np.clip(places, -1, np.array(self.shape)[:, None])
         (block, first), small = self._block(places, _WIDTH), 1e-3
         shifts = small / 2 * np.eye(2)[:, :, None]
         ends = [[_interpolated(block, places - first + s * e) for e in shifts] for s in (1, -1)]
