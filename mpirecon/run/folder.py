@@ -56,7 +56,9 @@ class Folder(OutputNames):
 
     def stored_case(self) -> StoredCase | None:
         """None if no run has written one here."""
-        if not (self.case.is_file() and self.log.is_file()):
+        # Alone, it is a copy that the user has put here.
+        has_run = self.log.is_file() or self.checkpoints() or "steps" in self.stored_summary()
+        if not (self.case.is_file() and has_run):
             return None
         header, _, body = self.case.read_bytes().partition(b"\n\n")
         if not (match := _HEADER_START.match(header)):

@@ -27,7 +27,10 @@ _IMPORTED = time.monotonic()
 
 
 class Stops:
-    """Only rank 0 reads clocks and files. A signal counts on whichever rank it reaches."""
+    """Watches the time limit, the stop file, the signals and the checkpoints' interval.
+
+    Only rank 0 reads clocks and files. A signal counts on whichever rank it reaches.
+    """
 
     def __init__(
         self,
@@ -46,7 +49,7 @@ class Stops:
             self._deadline = self._find_deadline(wall_time, started or _process_start())
         self._is_file_stale = comm.rank == 0 and os.path.lexists(stop_file)
         self._interval = math.inf
-        self._write_seconds = self._longest_write = self._longest_lap = 0.0
+        self._write_seconds = self._longest_write = self._longest_step = 0.0
         self._last_poll = self._last_look = self._last_write = -math.inf
 
     def begin(self, interval: float | None, checkpoint_bytes: int) -> None:
@@ -61,30 +64,32 @@ class Stops:
     def poll(self) -> str | None:
         """Nothing, CHECKPOINT, or the name of what asks for a stop."""
         own = self._signals[0].name if self._signals else None
-        wishes = [own, self._wish_of_root() if self._comm.rank == 0 else None]
-        strongest: int = self._comm.allreduce(max(map(_REQUESTS.index, wishes)), op=MPI.MAX)
+        requests = [own, self._request_of_root() if self._comm.rank == 0 else None]
+        strongest: int = self._comm.allreduce(max(map(_REQUESTS.index, requests)), op=MPI.MAX)
         return _REQUESTS[strongest]
 
     @contextmanager
     def timing_a_checkpoint(self) -> Iterator[None]:
+        """Wrap the writing of a checkpoint, so that a stop leaves time for the slowest."""
         started = time.monotonic()
         yield
         self._last_write = time.monotonic()
         self._longest_write = max(self._longest_write, self._last_write - started)
         self._write_seconds = self._longest_write
 
-    def _wish_of_root(self) -> str | None:
+    def _request_of_root(self) -> str | None:
         now = time.monotonic()
-        self._longest_lap, self._last_poll = max(self._longest_lap, now - self._last_poll), now
+        self._longest_step, self._last_poll = max(self._longest_step, now - self._last_poll), now
         if now - self._last_look >= _LOOK_EVERY:
             self._last_look = now
             if os.path.lexists(self._stop_file):
                 return STOP_FILE
-        if now + 1.5 * self._longest_lap + 2 * self._write_seconds >= self._deadline:
+        if now + 1.5 * self._longest_step + 2 * self._write_seconds >= self._deadline:
             return TIME_LIMIT
         return CHECKPOINT if now - self._last_write >= self._interval else None
 
     def _find_deadline(self, wall_time: float | None, started: float) -> float:
+        """When the run must have ended, on the monotonic clock."""
         allowed = math.inf if wall_time is None else wall_time
         left = slurm.seconds_left()
         if left is None and slurm.job_id() and wall_time is None:

@@ -130,7 +130,14 @@ def test_a_stop_leaves_time_for_a_step_and_a_checkpoint(monkeypatch):
 
 @pytest.mark.parametrize(
     ("answer", "seconds"),
-    [("0:59", 59), ("1:02:03", 3723), ("2-00:00:01", 172801), ("UNLIMITED", 1e999), ("", None)],
+    [
+        ("0:59", 59),
+        ("1:02:03", 3723),
+        ("2-00:00:01", 172801),
+        ("UNLIMITED", 1e999),
+        ("INVALID", 0),
+        ("", None),
+    ],
 )
 def test_squeues_ways_to_give_the_time_left(answer, seconds, monkeypatch):
     Path("squeue").write_text(f'#!/bin/sh\n[ "$2" = --jobs=7_2 ] && echo "{answer}"\n')
@@ -139,6 +146,19 @@ def test_squeues_ways_to_give_the_time_left(answer, seconds, monkeypatch):
     for name, value in environment.items():
         monkeypatch.setenv(name, str(value))
     assert slurm.seconds_left() == seconds
+
+
+@pytest.mark.parametrize(("past", "left"), [(5, 0), (86400, None)])
+def test_a_limit_that_passed_during_the_start_still_counts(past, left, monkeypatch):
+    monkeypatch.setenv("SLURM_JOB_END_TIME", str(int(time.time()) - past))
+    assert slurm.seconds_left() == left
+
+
+@pytest.mark.parametrize(("own", "name"), [("7", "7_2"), ("9", "9")])
+def test_a_job_does_not_take_itself_for_the_array_task_that_submitted_it(own, name, monkeypatch):
+    for key, value in {"JOB_ID": own, "ARRAY_JOB_ID": "7", "ARRAY_TASK_ID": "2"}.items():
+        monkeypatch.setenv(f"SLURM_{key}", value)
+    assert slurm.job_id() == name
 
 
 @given(st.integers(0, 10**7))
@@ -197,6 +217,31 @@ def test_a_kernel_lock_says_nothing_of_another_node(capsys):
         assert "(process 5 on node-b)" in refusal(command_line(cases.transport()), capsys)
     finally:
         done.set()
+
+
+def test_a_lock_that_outlives_its_node_gives_way_once_the_heartbeat_has_stopped(monkeypatch):
+    """NFSv3 keeps the lock of a node that has died."""
+    monkeypatch.setattr(lock, "DYING", 0.2)
+    monkeypatch.setattr(lock, "SILENCE", 0.3)
+    stop_after(3, cases.transport())
+    Path("out/run.lock").write_text(json.dumps({"host": "node-b", "pid": 5}))
+    with Path("out/run.log").open("a") as log:
+        fcntl.flock(log, fcntl.LOCK_EX)
+        assert run(cases.transport())["time"][-1] == 1
+
+
+def test_deleting_the_log_neither_lets_a_second_run_in_nor_bars_a_resume(monkeypatch, capsys):
+    monkeypatch.setattr(lock, "BEAT", 0.05)
+    stop_after(3, cases.transport())
+    other = lock.Lock(Path("out/run.log"), Path("out/run.lock"))
+    Path("out/run.log").unlink()
+    assert cli.main(command_line(cases.transport())) == 2
+    assert "Another run" in capsys.readouterr().err
+    other.release()
+    for name in ("run.log", "summary.json"):
+        Path("out", name).unlink()
+    assert run(cases.transport())["time"][-1] == 1
+    assert "Resuming from the checkpoint at t = 0.15" in capsys.readouterr().out
 
 
 def test_a_run_that_was_taken_for_dead_writes_no_more(monkeypatch, capsys):
