@@ -14,7 +14,7 @@ from mpirecon.config.case import Case
 from mpirecon.config.plan import BuildRequest, make_plan
 from mpirecon.errors import BadInput, BadValue, BlowUp, Failure, Stopped
 from mpirecon.io.outputs.position import Position
-from mpirecon.io.outputs.writers import writes_in_parallel
+from mpirecon.io.outputs.writers import require_on_all_nodes, writes_in_parallel
 from mpirecon.numerics.wisdom import prefer_wisdom
 from mpirecon.parallel import on_root
 from mpirecon.parts.attachments import Attachments
@@ -156,6 +156,8 @@ def _locked(problem: Problem, folder: Folder, fresh: bool) -> Iterator[Lock | No
     locks: list[Lock] = []
     on_root(problem.grid.comm, lambda: locks.append(folder.lock(problem.notices.paths, fresh)))
     try:
+        if on_root(problem.grid.comm, writes_in_parallel):  # now, and not at the first checkpoint
+            require_on_all_nodes(problem.grid.comm, folder.owner)
         yield locks[0] if locks else None
     finally:
         for lock in locks:

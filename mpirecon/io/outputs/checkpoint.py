@@ -14,7 +14,7 @@ from numpy.typing import ArrayLike, NDArray
 from mpirecon.errors import Damaged
 from mpirecon.io.outputs.files import aside, check_version, publish, writing
 from mpirecon.io.outputs.layout import make_room, new_file
-from mpirecon.io.outputs.writers import Piece, fill_file
+from mpirecon.io.outputs.writers import Piece, fill_file, require_on_all_nodes
 from mpirecon.numerics.grid import Grid
 from mpirecon.numerics.jit import Complex, Real
 from mpirecon.parallel import agreed, on_root
@@ -78,6 +78,7 @@ def read_arrays(path: Path) -> Arrays:
 def read_fields(path: Path, grid: Grid, fields: Mapping[str, Complex]) -> None:
     """Every rank fills its part of each field. After a failure they hold rubbish."""
     checksums = on_root(grid.comm, lambda: read_header(path)["checksums"]["fields"])
+    require_on_all_nodes(grid.comm, path)  # or a sound file would be taken for damaged
     with agreed(grid.comm), _opened(path) as file:
         for name, field in fields.items():
             file[f"fields/{name}"].read_direct(_as_pairs(grid, field), grid.spectral_slices)

@@ -83,12 +83,13 @@ def fill_file(comm: MPI.Intracomm, path: Path, shares: Iterable[Share]) -> None:
 
 def require_on_all_nodes(comm: MPI.Intracomm, path: Path) -> None:
     """Fail on all ranks unless they all see this file of rank 0's. MPI-IO would hang on it."""
-    with agreed(comm):
-        if not is_visible(path):
-            raise Failure(
-                f"Node {MPI.Get_processor_name()} does not see {path}, which rank 0 has written. "
-                "Choose an output folder on a file system that all nodes share."
-            )
+    is_seen = is_visible(path)
+    if comm.allreduce(not is_seen):
+        blind = sorted({*comm.allgather("" if is_seen else MPI.Get_processor_name())} - {""})
+        raise Failure(
+            f"{path} was written by rank 0, but is not seen on {', '.join(blind)}. Choose an "
+            "output folder on a file system that all nodes share."
+        )
 
 
 @contextmanager
