@@ -1,6 +1,6 @@
 #!/bin/bash
 # A 1024^3 twin on 16 nodes, cut into 32 x 32 pencils. It requeues itself until it has finished.
-#     sbatch large-3d.sbatch DIR [options of `mpirecon run`]
+#     [LAUNCHER='srun --mpi=pmi2'] sbatch large-3d.sbatch DIR [options of `mpirecon run`]
 # On Lustre, first stripe DIR over many targets: mkdir DIR && lfs setstripe -c 32 DIR
 #SBATCH --job-name=plumes-3d
 #SBATCH --nodes=16
@@ -10,17 +10,12 @@
 #SBATCH --requeue
 #SBATCH --open-mode=append
 set -u
-out=$1
+out=$1 launcher=${LAUNCHER:-srun --mpi=pmix}
 shift
 
 # A fault of MPI or of the file system should show now, and not at the first checkpoint.
-mkdir -p -- "$out" && (cd -- "$out" && srun --mpi=pmix mpirecon doctor) || exit
+$launcher mpirecon doctor --out="$out" || exit
 
-srun --mpi=pmix --kill-on-bad-exit mpirecon run plumes-3d --out="$out" \
+exec mpirecon supervise --launcher="$launcher" run plumes-3d --out="$out" \
     --set 'model.grid=[1024, 1024, 1024]' --set model.diffusivity=2e-4 \
     --set observations.modes=16 --set 'time={end=20}' --set output.checkpoint_every=30min "$@"
-status=$?
-if ((status == 99)) && [[ ! -e $out/STOP ]]; then
-    scontrol requeue "$SLURM_JOB_ID"
-fi
-exit "$status"

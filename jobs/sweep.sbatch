@@ -14,9 +14,5 @@ case=$1 out=$2/$task key=$3
 shift 3
 ((task >= 1 && task <= $#)) || { echo "There is no value $task: use --array=1-$#." >&2; exit 2; }
 
-mpirun mpirecon run --out="$out" --set "$key=${!task}" -- "$case"
-status=$?
-if ((status == 99)) && [[ ! -e $out/STOP ]]; then
-    scontrol requeue "${SLURM_ARRAY_JOB_ID}_$task"
-fi
-exit "$status"
+exec mpirecon supervise --launcher="${LAUNCHER:-mpirun}" \
+    run --out="$out" --set="$key=${!task}" -- "$case"

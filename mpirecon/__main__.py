@@ -15,6 +15,9 @@ def main() -> int:
     # Imports make so many objects that the collector's usual pace costs a fifth of the start-up.
     gc.set_threshold(100_000)
     try:
+        import mpi4py
+
+        mpi4py.rc.initialize = sys.argv[1:2] != ["supervise"]  # that one starts a launcher
         from mpirecon import cli
     except (ImportError, RuntimeError) as error:  # mpi4py raises the latter if there is no MPI
         reason = " ".join(str(error).split())

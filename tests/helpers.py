@@ -46,6 +46,11 @@ def on_ranks(ranks, script, *arguments, timeout=300):
     return done.stdout
 
 
+def saved(case, name="case.toml"):
+    Path(name).write_text(tomli_w.dumps(case))
+    return name
+
+
 def command_line(case, *settings, command="run", out="out"):
     """`case` is a path, an example's name, or a table, which is saved first."""
     if isinstance(case, dict):

@@ -42,7 +42,11 @@ With output.snapshot_every in the case, it also makes an animation.""",
 The same command finishes what is left. Values that you add do not repeat the others.""",
     "submit": "  mpirecon submit case.toml --nodes 2 --tasks 128 --time 12:00:00 --print",
     "example": "  mpirecon example turbulence > case.toml",
-    "doctor": "  mpirun -n 2 mpirecon doctor",
+    "supervise": "  mpirecon supervise --launcher 'srun --mpi=pmix' run case.toml --out out",
+    "scaling": """\
+  mpirun -n 8 mpirecon scaling
+  mpirecon scaling case.toml --submit --nodes 8 --tasks 512""",
+    "doctor": "  mpirun -n 2 mpirecon doctor --out out",
 }
 
 
@@ -83,9 +87,18 @@ def parser() -> argparse.ArgumentParser:
     _add_case_options(submit)
     _add_folder_options(submit)
     _add_job_options(submit)
+    supervise = add("supervise", "in a job script: launch a run, and requeue the job until it ends")
+    _add_launcher_option(supervise)
+    supervise.add_argument(
+        "words", metavar="COMMAND ...", nargs=argparse.REMAINDER, help="such as run CASE --out DIR"
+    )
+    _add_scaling_options(add("scaling", "time a step on more and more ranks, for a table and plot"))
     example = add("example", "list the examples, or print one as a case file")
     example.add_argument("name", metavar="NAME", nargs="?")
-    add("doctor", "report on MPI, FFTW and HDF5, and try them")
+    doctor = add("doctor", "report on MPI, the nodes, FFTW and HDF5, and try them")
+    doctor.add_argument(
+        "--out", metavar="DIR", type=Path, default=Path(), help="the folder to try (default: .)"
+    )
     return whole
 
 
@@ -98,6 +111,7 @@ def _add_run_options(command: argparse.ArgumentParser) -> None:
         type=_wall_time,
         help="stop with a checkpoint, and exit code 99, before this much time has passed",
     )
+    command.add_argument("--ending-file", type=Path, help=argparse.SUPPRESS)  # for `supervise`
 
 
 def _add_sweep_options(command: argparse.ArgumentParser) -> None:
@@ -116,9 +130,21 @@ def _add_sweep_options(command: argparse.ArgumentParser) -> None:
     _add_job_options(command)
 
 
-def _add_case_options(command: argparse.ArgumentParser) -> None:
+def _add_scaling_options(command: argparse.ArgumentParser) -> None:
+    _add_case_options(command, default="a 3D twin with 64^3 points for each rank")
     add = command.add_argument
-    add("case", metavar="CASE", help="a TOML file, or an example's name")
+    add("--out", metavar="DIR", type=Path, help="the output folder (default: under results/)")
+    add("--ranks", metavar="A,B,C", type=_counts, help="the counts to time (default: 1,2,4,...)")
+    add("--steps", metavar="S", type=_count, default=10, help="timed at each count (default: 10)")
+    add("--ending-file", type=Path, help=argparse.SUPPRESS)
+    add("--submit", action="store_true", help="as a SLURM job, with the options below")
+    _add_job_options(command)
+
+
+def _add_case_options(command: argparse.ArgumentParser, default: str = "") -> None:
+    add = command.add_argument
+    about = "a TOML file, or an example's name" + f" (default: {default})" * bool(default)
+    add("case", metavar="CASE", nargs="?" if default else None, help=about)
     add(
         "--set",
         metavar="KEY=VALUE",
@@ -138,11 +164,27 @@ def _add_job_options(command: argparse.ArgumentParser) -> None:
     add = command.add_argument
     add("--nodes", metavar="N", type=int, default=1, help="default: 1")
     add("--tasks", metavar="R", type=int, help="ranks on all nodes together (default: one a node)")
-    add("--time", metavar="H:MM:SS", default="1:00:00", help="of each job (default: 1:00:00)")
+    add("--time", metavar="H:MM:SS", help="of each job (default: 1:00:00)")
     add("--partition", metavar="NAME")
     add("--account", metavar="NAME")
-    add("--launcher", metavar="COMMAND", default="mpirun", help="mpirun, or 'srun --mpi=pmix'")
+    _add_launcher_option(command)
     add("--print", action="store_true", help="only print the script")
+
+
+def _add_launcher_option(command: argparse.ArgumentParser) -> None:
+    command.add_argument(
+        "--launcher", metavar="COMMAND", default="mpirun", help="mpirun, or 'srun --mpi=pmix'"
+    )
+
+
+def _count(text: str) -> int:
+    if not (text.strip().isdecimal() and len(text) < 10 and int(text)):
+        raise argparse.ArgumentTypeError(f"{text!r} is not a whole number above 0")
+    return int(text)
+
+
+def _counts(text: str) -> list[int]:
+    return [_count(each) for each in text.split(",")]
 
 
 def _wall_time(text: str) -> float:

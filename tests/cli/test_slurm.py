@@ -3,72 +3,45 @@
 import csv
 import json
 import os
-import re
 import signal
 import subprocess
 import sys
 from pathlib import Path
 
 import cases
-import tomli_w
-from clusters import job_output, overlapping
-from helpers import TESTS, assert_same, read, run, summary
+import pytest
+from clusters import job_output, launcher_for, overlapping
+from helpers import TESTS, assert_same, read, run, saved, summary
 
 from mpirecon import cli
 
 JOBS = TESTS.parent / "jobs"
-ODD = """a 'b' "c" $(touch x) `touch x`; %j \\ é\r\n#SBATCH -x"""
-SMALL = ("--nodes=1", "--ntasks=2")
-# Stands in for a large grid: one step of a job's first start takes nearly half the time left.
-SLOW_STEP = """
-import os, sys, time
-if "run" in sys.orig_argv and "SLURM_RESTART_COUNT" not in os.environ:
-    end = time.monotonic() + 54
-    from mpirecon.run.driver import Driver
-    def slowed(driver, step=Driver.step):
-        if driver.timed_steps == 24:
-            time.sleep(max(0, end - time.monotonic()) / 2.3)
-        step(driver)
-    Driver.step = slowed
-"""
-
-
-def slow_down(cluster):
-    Path("slow").mkdir()
-    Path("slow/sitecustomize.py").write_text(SLOW_STEP)
-    paths = [str(Path("slow").resolve()), cluster.env.get("PYTHONPATH")]
-    cluster.env["PYTHONPATH"] = os.pathsep.join(filter(None, paths))
-
-
-def saved(case, name="case.toml"):
-    Path(name).write_text(tomli_w.dumps(case))
-    return name
+ODD = """a 'b' "c" $(touch x) `touch x`; %j \\ é\r\n#SBATCH -x\""""
+ONE, TWO = ("--nodes=1", "--ntasks=1"), ("--nodes=1", "--ntasks=2")
 
 
 @overlapping
-def test_a_job_that_outlasts_its_limit_requeues_itself(cluster):
-    """One minute is SLURM's shortest limit, and a second step like the slow one would pass it."""
-    case = saved(cases.transport(method=cases.passes(3, 0.2)), f"{ODD}.toml")
-    options = ["--out", ODD, "--tasks=2", "--time=0:01:00", "--partition=main", "--fresh"]
-    slow_down(cluster)
-    assert "Submitted" in cluster.call("mpirecon", "submit", case, *options)
+def test_odd_names_stay_names_and_options_beat_the_environment(cluster):
+    """On one node, with the default launcher, from within a task of another job's array."""
+    case = saved(cases.transport(), f"{ODD}.toml")
+    cluster.env |= {"SBATCH_PARTITION": "none", "SBATCH_ACCOUNT": "b", "SBATCH_TIMELIMIT": "5"}
+    parent = {"SLURM_JOB_ID": "77", "SLURM_ARRAY_JOB_ID": "77", "SLURM_ARRAY_TASK_ID": "3"}
+    cluster.env |= parent | {"SLURM_NTASKS_PER_NODE": "9"}
+    formula = 'truth.initial="cos(x)"'
+    options = ["--tasks=2", "--time=0:30:00", "--partition=main", "--account=a", "--set", formula]
+    job = cluster.submit(case, "--out", ODD, *options)
+    assert cluster.call("squeue", "-h", f"--jobs={job}", "-o%P %a %l") == "main a 30:00\n"
     yield cluster.is_empty
     assert (summary(ODD)["status"], summary(ODD)["ranks"]) == ("finished", 2), job_output()
-    # A job that was stopped between two stages starts the next one, and has none to resume.
-    began = re.findall(
-        r"job ends in .*\n(?:Starting|Resuming) stage (\d).* t = (\S+)\.", job_output()
-    )
-    stops = re.findall(r"Stopped \(time limit\) at t = (\S+) in stage (\d)", job_output())
-    assert stops
-    assert began == [("0", "0"), *((stage, t) for t, stage in stops)], job_output()
-    assert_same(read(Path(ODD, "result.h5")), run(case), 1e-12)
+    assert "The SLURM job ends in 0:" in job_output()
+    assert_same(read(Path(ODD, "result.h5")), run(case, formula), 1e-12)
     assert not list(Path().rglob("x"))
 
 
 @overlapping
 def test_a_chain_of_stages(cluster):
     case = saved(cases.transport())
-    jobs = cluster.call(JOBS / "stages.sh", case, "my out", "0.2", "1", "3", *SMALL).split()
+    jobs = cluster.call(JOBS / "stages.sh", case, "my out", "0.2", "1", "3", *ONE).split()
     assert len(jobs) == 3
     yield cluster.is_empty
     assert_same(
@@ -81,7 +54,7 @@ def test_a_chain_of_stages(cluster):
 def test_a_sweep_as_an_array(cluster):
     case, values = saved(cases.transport()), ["4", "7"]
     arguments = [case, "my sweep", "observations.modes", *values]
-    cluster.call("sbatch", "--array=1-2", *SMALL, JOBS / "sweep.sbatch", *arguments)
+    cluster.call("sbatch", "--array=1-2", *ONE, JOBS / "sweep.sbatch", *arguments)
     yield cluster.is_empty
     assert job_output().count("The SLURM job ends in") == 2
     for task, value in enumerate(values, start=1):
@@ -89,6 +62,7 @@ def test_a_sweep_as_an_array(cluster):
         assert_same(read(f"my sweep/{task}/result.h5"), expected, 1e-12)
 
 
+@pytest.mark.slow
 @overlapping
 def test_the_sweep_command_as_an_array(cluster):
     words = ["sweep", saved(cases.transport()), "--vary=method.rates=[1, 2],[200, 200],[3, 4]"]
@@ -102,13 +76,16 @@ def test_the_sweep_command_as_an_array(cluster):
 
 @overlapping
 def test_the_large_run_scaled_down(cluster):
-    """Through srun, on 2 x 2 pencils, and stopped once on the way."""
+    """Through srun, on both nodes, and stopped once on the way."""
     small = ["model.grid=[16, 16, 16]", "observations.modes=4", "time={end=0.1, step=0.05}"]
-    options = [*(f"--set={setting}" for setting in small), "--wall-time=0.001s"]
-    resources = ["--nodes=1", "--ntasks-per-node=4"]
+    options = [*(f"--set={setting}" for setting in small), "--wall-time=0.001s", "--fresh"]
+    cluster.env["LAUNCHER"] = launcher_for("srun")
+    resources = ["--nodes=2", "--ntasks-per-node=1"]
     cluster.call("sbatch", *resources, JOBS / "large-3d.sbatch", "big", *options)
     yield cluster.is_empty
-    assert (summary("big")["status"], summary("big")["process_grid"]) == ("finished", [2, 2])
+    assert (summary("big")["status"], summary("big")["ranks"]) == ("finished", 2), job_output()
+    for line in ("Nodes      2: 1 rank(s) on node1, node2", "GB/s", "Folder     ok"):
+        assert line in job_output()
     assert job_output().count("Stopped (time limit)") == 1
     expected = run("plumes-3d", *small, "model.diffusivity=2e-4")
     assert_same(read("big/result.h5"), expected, 1e-12)
@@ -116,9 +93,10 @@ def test_the_large_run_scaled_down(cluster):
 
 @overlapping
 def test_a_killed_rank_is_survived_and_a_stop_file_is_obeyed(cluster):
-    case = saved(cases.transport(time={"end": 1e6, "step": 0.05}, output={"checkpoint_every": 1}))
-    cluster.call("sbatch", *SMALL, JOBS / "requeue.sbatch", case, "out", "--fresh")
-    yield lambda: list(Path("out/checkpoints").glob("*.h5"))
+    case = saved(cases.transport(time={"end": 1e6, "step": 0.05}, output={"checkpoint_every": 0.2}))
+    cluster.hold_runs("step")
+    cluster.call("sbatch", *TWO, JOBS / "requeue.sbatch", case, "out", "--fresh")
+    yield cluster.is_held
     os.kill(json.loads(Path("out/run.lock").read_text())["pid"], signal.SIGKILL)
     yield lambda: "Resuming from" in job_output()
     Path("out/STOP").touch()
@@ -127,6 +105,42 @@ def test_a_killed_rank_is_survived_and_a_stop_file_is_obeyed(cluster):
     assert job_output().count("Resuming from") == 1
 
 
+@overlapping
+def test_a_signal_to_the_steps_reaches_an_mpirun_on_one_node(cluster):
+    """Its ranks are in no step."""
+    case = saved(cases.transport(output={"checkpoint_every": 0.2}))
+    cluster.hold_runs("step")
+    job = cluster.submit(case, "--out=out")
+    yield cluster.is_held
+    yield lambda: "signals" in cluster.call("squeue", "--steps")
+    cluster.call("scancel", "--signal=TERM", job)
+    yield cluster.is_empty
+    assert job_output().count("Stopped (SIGUSR1)") == 1, job_output()
+    assert_same(read("out/result.h5"), run(case, out="unbroken"), 1e-12)
+
+
+@overlapping
+def test_a_job_whose_launches_all_die_gives_up(cluster):
+    """srun exits with 1 when a rank has run out of memory, as `false` does."""
+    job = cluster.submit(saved(cases.transport()), "--out=out", "--launcher=false")
+    yield cluster.is_empty
+    assert (cluster.state(job), job_output().count("The run was killed")) == ("FAILED", 3)
+    assert "the job gives up" in job_output()
+
+
+@pytest.mark.slow
+@overlapping
+def test_a_cancelled_job_stays_cancelled(cluster):
+    cluster.hold_runs("step")
+    case = saved(cases.transport(output={"checkpoint_every": 0.2}))
+    job = cluster.submit(case, "--out=out", "--launcher", launcher_for("srun"))
+    yield cluster.is_held
+    cluster.call("scancel", job)
+    yield cluster.is_empty
+    assert (cluster.state(job), Path("out/result.h5").exists()) == ("CANCELLED", False)
+
+
+@pytest.mark.slow
 @overlapping
 def test_submit_works_under_a_launcher_too(cluster):
     cluster.call("mpirun", "-n", "2", "mpirecon", "submit", saved(cases.transport()), "--out=out")

@@ -1,0 +1,1 @@
+"""`mpirecon scaling`: how the time of a step changes with the number of ranks."""
