@@ -23,7 +23,8 @@ dependencies:
   - pillow>=10
   - pint>=0.24
   - pydantic>=2.7
-  - pyproj
+  - pyproj>=3.6.1
+  - python-tzdata
   - rich>=13
   - scipy>=1.11.1
   - tomli-w>=1.0

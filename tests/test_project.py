@@ -5,6 +5,7 @@ import re
 import shutil
 import subprocess
 import sys
+import tomllib
 import zipfile
 from importlib.util import resolve_name
 from pathlib import Path
@@ -136,6 +137,14 @@ def test_a_wheel_holds_every_file_of_the_package():
     (wheel,) = Path().glob("*.whl")
     with zipfile.ZipFile(wheel) as archive:
         assert files - set(archive.namelist()) == set()
+
+
+def test_the_conda_environment_has_every_dependency():
+    wanted = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]["dependencies"]
+    listed = re.findall(
+        r"- (?:python-)?([\w-]+?)(?:-base)?[>=\n]", (ROOT / "environment.yml").read_text()
+    )
+    assert {re.match(r"[\w-]+", each)[0].lower() for each in wanted} - {*listed} == set()
 
 
 def test_the_citation_has_our_version():

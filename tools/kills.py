@@ -73,13 +73,15 @@ class Run:
             time.sleep(2e-4)
 
     def processes(self) -> list[int]:
-        """The ranks, then mpirun."""
-        children = []
+        """The ranks, then the proxy that MPICH puts between them and mpirun, then mpirun."""
+        parents = {}
         for stat in Path("/proc").glob("[0-9]*/stat"):
             with suppress(OSError):
-                if int(stat.read_text().rpartition(")")[2].split()[1]) == self._process.pid:
-                    children.append(int(stat.parent.name))
-        return [*children, self._process.pid]
+                parents[int(stat.parent.name)] = int(stat.read_text().rpartition(")")[2].split()[1])
+        family = [self._process.pid]
+        for member in family:
+            family += [process for process, parent in parents.items() if parent == member]
+        return family[::-1]
 
     def has_begun(self) -> bool:
         return "steps of" in self._output.read_text()
