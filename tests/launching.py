@@ -26,6 +26,8 @@ LAUNCH = {
     # The ranks of tests that run side by side share cores.
     "OMPI_MCA_mpi_yield_when_idle": "1",
     "OMPI_MCA_hwloc_base_binding_policy": "none",
+    "MPIR_CVAR_CH4_PROGRESS_THROTTLE": "1",
+    "MPIR_CVAR_CH4_PROGRESS_THROTTLE_NO_PROGRESS_COUNT": "100",
 }
 # A rank of the pool costs little until its first call, and nothing between calls.
 POOL_SIZE = 8

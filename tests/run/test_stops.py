@@ -17,6 +17,7 @@ import pytest
 from helpers import LAUNCH, command_line, mpirun, planted, refusal, run, stop_after, summary
 from hypothesis import given
 from hypothesis import strategies as st
+from mpi4py import MPI
 
 from mpirecon import cli
 from mpirecon.durations import seconds_in
@@ -60,11 +61,11 @@ def test_a_signal_stops_the_run(launcher, name):
 
 @pytest.mark.mpirun
 def test_ctrl_c_under_mpirun_leaves_a_checkpoint():
-    """mpirun passes it on as SIGTERM, and has an exit code of its own."""
+    """Open MPI passes it on as SIGTERM, and has an exit code of its own."""
     with stepping(*ON_TWO) as process:
         process.send_signal(signal.SIGINT)
         process.wait(60)
-    assert_stopped("SIGTERM")
+    assert_stopped("SIGINT" if MPI.get_vendor()[0] == "MPICH" else "SIGTERM")
 
 
 @pytest.mark.mpirun
