@@ -91,10 +91,10 @@ def test_a_job_that_loses_a_node_goes_on_with_the_other(
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("launcher", ["mpirun", "srun"])
 @overlapping
-def test_a_job_leaves_a_dead_node_that_slurm_has_not_noticed(cluster, launcher):
-    job = submit_held(cluster, launcher, "passes", "step")
+def test_a_job_leaves_a_dead_node_that_slurm_has_not_noticed(cluster):
+    """mpirun notices the loss of its daemon. srun would wait for SLURM."""
+    job = submit_held(cluster, "mpirun", "passes", "step")
     yield cluster.is_held
     cluster.lose("node2", "crash")
     yield lambda: cluster.state(job) != "RUNNING"
