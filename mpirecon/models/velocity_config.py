@@ -11,6 +11,7 @@ from pydantic import BeforeValidator
 from mpirecon.errors import BadInput
 from mpirecon.io.inputs.dates import TimeUnits
 from mpirecon.io.inputs.files import open_series
+from mpirecon.io.inputs.placement.frame import Frame
 from mpirecon.io.inputs.series import Series
 from mpirecon.io.inputs.stored import FileRequest
 from mpirecon.models.fields import variable_names
@@ -45,6 +46,7 @@ class VelocityConfig(Section):
     variables: Annotated[list[values.Text], *values.ONE_OR_MORE] | None = None
     axes: values.Axes | None = None
     interval: values.Positive | None = None
+    select: values.Select | None = None
     taper: Annotated[list[_Axis], BeforeValidator(values.as_list)] | None = None
     factor: Annotated[list[values.Number], *values.ONE_OR_MORE] | None = None
 
@@ -68,11 +70,19 @@ class VelocityConfig(Section):
     def footprint(self, case: "Case", ranks: int) -> Footprint:
         return Footprint(spectral=(SAMPLES + 2) * case.ndim if self.file else 0)
 
-    def open(self, comm: MPI.Intracomm, box: Box, start: float, units: TimeUnits) -> Series | None:
-        """Its files, if it has any, with their times in the observations' `units`."""
+    def open(
+        self,
+        comm: MPI.Intracomm,
+        case: "Case",
+        box: Box,
+        start: float,
+        units: TimeUnits,
+        frame: Frame,
+    ) -> Series | None:
+        """Its files, if it has any, in the observations' `units` of time and their `frame`."""
         if not self.file:
             return None
-        names, tapered = self.variables or [], tuple(self.taper or ())
+        names, tapered, end = self.variables or [], tuple(self.taper or ()), case.time.end
         request = FileRequest(
             "velocity",
             self.file,
@@ -83,6 +93,10 @@ class VelocityConfig(Section):
             box.sides,
             box.origin,
             tapered,
+            select=self.select,
+            frame=frame,
+            has_factor=bool(self.factor),
+            span=(start, end) if end and case.truth is None else (-math.inf, math.inf),
         )
         series = on_root(comm, lambda: open_series(request, units))
         path, times = series.first.stored.path, series.times
@@ -115,7 +129,7 @@ class VelocityConfig(Section):
         stored = StoredVelocity(series, transform, factors, tapered, setup.span[0])
         notices.add_series(series)
         notices.signatures["velocity.file"] = stored.signature
-        _report(stored.changes, notices, is_twin=setup.case.truth is not None)
+        _report(stored.changes, series, notices, is_twin=setup.case.truth is not None)
         return stored
 
 
@@ -130,7 +144,7 @@ def check_coverage(series: Series, first: float, last: float) -> None:
         )
 
 
-def _report(changes: Changes, notices: Notices, is_twin: bool) -> None:
+def _report(changes: Changes, series: Series, notices: Notices, is_twin: bool) -> None:
     """A twin's truth has the changed velocity too, so the changes do it no harm."""
     limit = math.inf if is_twin else _STORED_LOSS
     notices.summary["velocity_changes"] = changes._asdict()
@@ -139,10 +153,17 @@ def _report(changes: Changes, notices: Notices, is_twin: bool) -> None:
         f"{changes.grid:.2%}, and removing its divergence by {changes.divergence:.2%}."
     )
     if changes.divergence > min(limit, _MISREAD):
-        notices.warnings.append(
-            f"The velocity is not divergence-free: {changes.divergence:.0%} of it is removed. "
+        cause = (
             "Check the order of velocity.variables, and velocity.factor if the axes differ in "
             "units."
+        )
+        if any(track.land for track in series.tracks):
+            cause = "A current that runs into land does that, and some flow then crosses the land."
+        elif changes.taper > changes.divergence:
+            cause = "The taper does that, where it stops a flow across the box's side."
+        notices.warnings.append(
+            f"The velocity is not divergence-free: {changes.divergence:.0%} of it is removed. "
+            + cause
         )
     if changes.grid > limit:
         notices.grid_warnings.append(
