@@ -46,6 +46,8 @@ def test_the_tutorial():
     assert result["amplitudes"][-1] == pytest.approx([2, 0.7, 1.2], abs=2e-3)
     assert result.warnings == []
     assert Path("found/report.png").exists()
+    widths = mpirecon.Result("width").summary["estimates"]["widths"]
+    assert abs(widths["value"] - 0.75) < 3.5 * widths["error"] < 0.005
 
 
 @pytest.mark.mpirun

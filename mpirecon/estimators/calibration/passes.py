@@ -65,12 +65,13 @@ class CalibrationPass(Members):
         moved, differences = zip(
             *(unknowns.moved(values, i, inputs.round_off) for i in range(len(values))), strict=True
         )
-        inputs = inputs if config.needs_rate else _unsmoothed(inputs)
+        inputs = _unsmoothed(inputs)
         super().__init__(config, inputs, [unknowns.named(each) for each in (values, *moved)])
         self._iteration, self._unknowns, self._clock = iteration, unknowns, inputs.clock
         self._differences = np.array(differences)
         self._modes = modes = self.estimators[0].modes
         self._sums = ResidualSums(modes, modes.gather(inputs.equation.force_weights).real, unknowns)
+        self._skips_end = config.needs_rate and self.estimators[0].is_noisy
         self._stride = math.ceil(self._clock.steps / _MOST_SAMPLES)
 
     def arrive(self, position: Position, t: float) -> None:
@@ -83,7 +84,8 @@ class CalibrationPass(Members):
                 (index * SPANS - 1) // self._clock.steps
                 for index in (position.index, position.index + self._stride)
             )
-            if following > span:
+            # At the end of the record, the noise in an unsmoothed ∂t y is many times the usual.
+            if following > span and not (self._skips_end and span == SPANS - 1):
                 self._sums.end_span(span)
 
     def conclude(self) -> tuple[Iteration, Coefficients | None]:

@@ -1,5 +1,6 @@
 """What the residuals show of their own noise, and of the initial state that is left in them."""
 
+import itertools
 import math
 from typing import NamedTuple
 
@@ -55,7 +56,7 @@ def fading_noise(residuals: Real, is_used: np.ndarray, memory: Real) -> Noise:
     initial state, nor can a few last readings that happen to fit pass for its end.
     """
     edges = _edges(len(residuals))
-    parts = [slice(*pair) for pair in zip(edges[:-1], edges[1:], strict=True)]
+    parts = [slice(*pair) for pair in itertools.pairwise(edges)]
     variances = np.array([mean_square(residuals[part][is_used[part]]) for part in parts])
     unit = float(variances.max()) or _TINY
     variances = np.maximum(variances / unit, _TINY)
