@@ -14,6 +14,25 @@ STRENGTHS = [1.0, 0.6, 1.4]
 CENTERS = [[1.0, 1.3], [4.1, 2.2], [2.7, 5.0]]
 WIDTH, DIFFUSIVITY = 0.5, 0.1
 
+_PLUMES = [*CENTERS, [5.3, 4.4], [3.3, 3.1]]
+_SLOW_FLOW = ["0.9*sin(x + 0.5*sin(t))*cos(y)", "-0.9*cos(x + 0.5*sin(t))*sin(y)"]
+# For two sets of tests/data: settings that spoil its coefficients, and what should then be found.
+WRONG_GUESSES = {
+    "turbulence": (
+        ["model.viscosity=0.02", "tail.exponent=1.5", "method.estimate=['viscosity', 'exponent']"],
+        {"viscosity": 0.01, "exponent": 2},
+    ),
+    "plumes-steady": (
+        [
+            "model.diffusivity=0.04",
+            f"tail.patterns=[{', '.join(f'{{center={c}, width=0.25}}' for c in _PLUMES)}]",
+            f"velocity.formula={_SLOW_FLOW}",
+            "method.estimate=['diffusivity', 'widths', 'velocity_factor']",
+        ],
+        {"diffusivity": 0.02, "widths": 0.8, "velocity_factor": 1 / 0.9},
+    ),
+}
+
 
 def patterns(centers=CENTERS, width=WIDTH):
     names = "ABCDEFGH"

@@ -47,7 +47,7 @@ def test_the_tutorial():
     assert result.warnings == []
     assert Path("found/report.png").exists()
     widths = mpirecon.Result("width").summary["estimates"]["widths"]
-    assert abs(widths["value"] - 0.75) < 3.5 * widths["error"] < 0.005
+    assert abs(widths["value"] - 0.3 / 0.33) < 3.5 * widths["error"] < 0.005
 
 
 @pytest.mark.mpirun

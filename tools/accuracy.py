@@ -1,5 +1,6 @@
-"""Print the force error of each test case, with and without noise, on 1, 2 and 4 ranks."""
+"""Print the force error of each test case, with and without noise, on several rank counts."""
 
+import argparse
 import json
 import os
 import subprocess
@@ -12,6 +13,7 @@ import numpy as np
 
 sys.path.append(str(Path(__file__).resolve().parents[1] / "tests"))
 from helpers import DATA
+from fit_twins import WRONG_GUESSES
 from rewritten import saved, tracer
 
 # Importing MPI has marked this process as an MPI program, which would confuse mpirun.
@@ -33,37 +35,74 @@ FILES = [
     ["kolmogorov"],
 ]
 TWINS = ["plumes", "plumes-3d", "turbulence"]
+READINGS = ["stations", "cloudy", "columns-3d", "moorings"]
 
 
-def force_error(ranks, arguments, truth=None):
+def outcome(ranks, arguments, truth=None):
+    """The force error, and the summary."""
     with tempfile.TemporaryDirectory() as out:
         command = ["mpirun", "-n", str(ranks), sys.executable, "-m", "mpirecon", "run", *arguments]
         subprocess.run(
             [*command, "--out", out], env=ENVIRONMENT, check=True, stdout=subprocess.DEVNULL
         )
+        summary = json.loads(Path(out, "summary.json").read_text())
         if truth is None:
-            return json.loads(Path(out, "summary.json").read_text())["force_error"]
+            return summary["force_error"], summary
         with h5py.File(Path(out, "result.h5")) as ours, h5py.File(truth) as true:
             force = true["force"][:]
-            return np.linalg.norm(ours["force"][:] - force) / np.linalg.norm(force)
+            return np.linalg.norm(ours["force"][:] - force) / np.linalg.norm(force), summary
 
 
-def report(label, arguments, truth=None):
-    print(f"{label:40}", *(f"{force_error(ranks, arguments, truth):.2e}" for ranks in (1, 2, 4)))
+def report(label, arguments, ranks, truth=None):
+    errors, summaries = zip(*(outcome(count, arguments, truth) for count in ranks), strict=True)
+    print(f"{label:40}", *(f"{error:.2e}" for error in errors), flush=True)
+    for name, found in summaries[-1].get("estimates", {}).items():
+        print(f"    {name} = {found['value']:.9g} ± {found['error']:.1e}", flush=True)
 
 
-def report_with_noise(name, *settings):
+def report_on(name, label, settings, ranks):
+    report(label, [DATA / name / "case.toml", *settings], ranks, DATA / name / "truth.h5")
+
+
+def report_with_noise(name, label, settings, ranks):
     with tempfile.TemporaryDirectory() as folder:
         noisy = "--set=" + saved(tracer(name, noise=0.01), Path(folder, "noisy.nc"))
-        arguments = [DATA / name / "case.toml", noisy, *settings]
-        report(f"{name}, 1% noise", arguments, DATA / name / "truth.h5")
+        report_on(name, f"{label}, 1% noise", [noisy, *settings], ranks)
 
+
+def modes(ranks):
+    for name, *settings in FILES:
+        report_on(name, ", ".join([name, *map(LABELS.get, settings)]), settings, ranks)
+    report_with_noise("plumes-steady", "plumes-steady", [], ranks)
+    report_with_noise("plumes-varying", "plumes-varying", [ONE_PASS], ranks)
+
+
+def readings(ranks):
+    for name in READINGS:
+        report_on(name, name, [], ranks)
+
+
+def coefficients(ranks):
+    for name, (guesses, _) in WRONG_GUESSES.items():
+        settings = [f"--set={guess}" for guess in guesses]
+        report_on(name, f"{name}, wrong guesses", settings, ranks)
+        if name == "plumes-steady":
+            report_with_noise(name, f"{name}, wrong guesses", settings, ranks)
+
+
+def twins(ranks):
+    for name in TWINS:
+        report(f"example {name}", [name], ranks)
+
+
+GROUPS = {group.__name__: group for group in (modes, readings, coefficients, twins)}
 
 if __name__ == "__main__":
-    for name, *settings in FILES:
-        label = ", ".join([name, *map(LABELS.get, settings)])
-        report(label, [DATA / name / "case.toml", *settings], DATA / name / "truth.h5")
-    report_with_noise("plumes-steady")
-    report_with_noise("plumes-varying", ONE_PASS)
-    for name in TWINS:
-        report(f"example {name}", [name])
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("groups", nargs="*", metavar="GROUP", help=f"of {', '.join(GROUPS)}")
+    parser.add_argument("--ranks", type=int, nargs="+", default=[1, 2, 4])
+    options = parser.parse_args()
+    if unknown := set(options.groups) - set(GROUPS):
+        parser.error(f"there is no group {min(unknown)}")
+    for group in options.groups or GROUPS:
+        GROUPS[group](options.ranks)

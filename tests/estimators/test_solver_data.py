@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from fit_twins import WRONG_GUESSES
 from helpers import DATA, error, read, run, slow, summary
 
 REQUIRED = {"plumes-steady": 1e-5, "plumes-varying": 1e-5, "plumes-3d": 1e-5, "turbulence": 1e-4}
@@ -86,3 +87,25 @@ def test_a_flow_with_a_mean_on_a_shifted_oblong_box(observed):
         -0.05 + 0.5 * np.sin(3 * a + 1) - 0.4 * np.cos(a + b),
     ]
     assert error(result["force"], np.array(divergence_free_part)) < 1e-4
+
+
+@pytest.mark.mpirun
+@pytest.mark.parametrize(
+    ("name", "limit"),
+    [("stations", 5e-4), ("moorings", 1e-4), slow("cloudy", 1e-5), slow("columns-3d", 2e-2)],
+)
+def test_sensors_and_pixels(name, limit):
+    result = run(DATA / name / "case.toml", ranks=2)
+    assert error(result["force"], read(DATA / name / "truth.h5")["force"]) < limit
+    assert summary()["warnings"] == []
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", WRONG_GUESSES)
+def test_wrong_coefficients_are_put_right(name):
+    settings, truth = WRONG_GUESSES[name]
+    result = run(DATA / name / "case.toml", *settings)
+    assert error(result["force"], read(DATA / name / "truth.h5")["force"]) < 1e-4
+    found = {key: each["value"] for key, each in summary()["estimates"].items()}
+    assert found == pytest.approx(truth, rel=1e-4)
+    assert summary()["warnings"] == []
