@@ -12,8 +12,8 @@ import h5py
 import numpy as np
 
 sys.path.append(str(Path(__file__).resolve().parents[1] / "tests"))
-from helpers import DATA
 from fit_twins import WRONG_GUESSES
+from helpers import DATA
 from rewritten import saved, tracer
 
 # Importing MPI has marked this process as an MPI program, which would confuse mpirun.

@@ -68,7 +68,7 @@ class ErrorModel:
 
     def _batches(self) -> list[tuple[int, slice, float]]:
         """Each correction's step, its readings, and their mean time. The last takes any rest."""
-        readings, batches = self.operator.readings, []
+        readings, batches = self.operator.readings, list[tuple[int, slice, float]]()
         for index in range(self.clock.steps + 1):
             if (due := self.correction.due(index)).stop > due.start:
                 taken = float(readings.times[due].mean()) - readings.window / 2
