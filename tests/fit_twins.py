@@ -66,13 +66,8 @@ def changed(case, **changes):
     case = copy.deepcopy(case)
     for name, keys in changes.items():
         is_new = keys is None or {"kind", "equation"} & set(keys)
-<<<<<<< HEAD
         joined = ({} if is_new else case.get(name, {})) | (keys or {})
         case[name] = {key: value for key, value in joined.items() if value is not None}
-=======
-        case[name] = dict(({} if is_new else case.get(name, {})).items())
-        case[name] = {k: v for k, v in (case[name] | (keys or {})).items() if v is not None}
->>>>>>> readings
     return {name: keys for name, keys in case.items() if keys}
 
 
