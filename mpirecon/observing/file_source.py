@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from functools import partial
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -72,7 +73,8 @@ class FileSource(Source):
         return float(np.median(np.diff(self.times)))
 
     def feed(self) -> ModeFeed:
-        return ModeFeed(self.modes, self._observe, self._uncertainty)
+        interpolate = partial(self._observe, is_smoothed=False)
+        return ModeFeed(self.modes, self._observe, self._uncertainty, interpolate)
 
     def rough_state(self, t: float) -> Complex:
         number = min(int(self.times.searchsorted(self._file_time(t))), len(self.times) - 1)
@@ -95,8 +97,9 @@ class FileSource(Source):
         """The time in the files that stands for the run's time t."""
         return t
 
-    def _observe(self, t: float, with_rate: bool) -> Observation:
-        needed, rows, _ = self._smoother.at(self.times, self._file_time(t))
+    def _observe(self, t: float, with_rate: bool, is_smoothed: bool = True) -> Observation:
+        smoother = self._smoother if is_smoothed else Smoother()
+        needed, rows, _ = smoother.at(self.times, self._file_time(t))
         if needed != self._window:
             held = dict(zip(self._window, self._samples, strict=True))
             self._samples = np.array([held[i] if i in held else self._use(i) for i in needed])

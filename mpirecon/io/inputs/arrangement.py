@@ -7,7 +7,8 @@ from typing import Any
 
 from mpirecon.errors import BadInput
 from mpirecon.io.inputs.field import Field
-from mpirecon.io.inputs.selection import literal, position
+from mpirecon.io.inputs.roles import role_of
+from mpirecon.io.inputs.selection import literal, position, unknown_axis
 from mpirecon.io.inputs.stored import Dimension, FileRequest, Stored
 from mpirecon.numerics.box import AXES
 
@@ -31,11 +32,22 @@ def arrange(stored: Stored, request: FileRequest) -> Field:
 
     timed = [a for a in long if roles[a] == "t"]
     is_forecast = stored.times is not None and stored.times.numbers.ndim == 2
-    distinct = [roles[a] for a in long if roles[a] != "component" and a not in timed[1:] * is_forecast]
+    distinct = [
+        roles[a] for a in long if roles[a] != "component" and a not in timed[1:] * is_forecast
+    ]
     space = sorted((a for a in long if roles[a] in AXES), key=roles.__getitem__)
     spare = [a for a in long if roles[a] in ("", *AXES[request.ndim :])]
     if spare and {roles[a] for a in space} >= set(AXES[: request.ndim]):
+        for name in set(request.select or ()) - set(selectable(stored)):
+            raise unknown_axis(request.key, stored.path, name, selectable(stored))
         raise _too_many(stored, request, spare, len(space), bool(timed))
+    is_listed = any({"x", "y"} <= set(map(role_of, dimensions[a].labels)) for a in long)
+    if is_listed and len(space) < request.ndim:
+        raise request.refusal(
+            stored.path,
+            f"lists the points of {stored.name!r} along one axis, in {listing(stored)}, as an "
+            "unstructured or reduced grid does. Interpolate it to a grid of rows and columns.",
+        )
     if "" in distinct or len(set(distinct)) < len(distinct):
         example = ["t"] * (len(long) > request.ndim) + list(AXES[: request.ndim])[::-1]
         raise request.refusal(
@@ -56,7 +68,7 @@ def arrange(stored: Stored, request: FileRequest) -> Field:
 
 def selectable(stored: Stored) -> list[str]:
     """The names that `select` may use for this variable."""
-    names = [name for each in stored.dimensions for name in (*each.labels, each.name, each.role)]
+    names = [name for each in stored.dimensions for name in (*each.labels, *_names(each))]
     return [name for name in dict.fromkeys([*names, *stored.scalars]) if name]
 
 
@@ -75,10 +87,15 @@ def _selected(stored: Stored, request: FileRequest) -> dict[int, int]:
         if name in stored.scalars and not axes:
             position(*asked, stored.scalars[name], 1)
             continue
-        for a in (axes or [a for a, d in enumerate(stored.dimensions) if d.role == name])[:1]:
+        for a in (axes or [a for a, d in enumerate(stored.dimensions) if name in _names(d)])[:1]:
             own = stored.dimensions[a]
             selected[a] = position(*asked, _labels(own, name), own.size)
     return selected
+
+
+def _names(dimension: Dimension) -> list[str]:
+    """Any vertical axis may be called a level, as GRIB's own tools do."""
+    return [dimension.name, dimension.role, "level" * (dimension.role == "z")]
 
 
 def _labels(dimension: Dimension, name: str) -> Any:
@@ -90,7 +107,9 @@ def _labels(dimension: Dimension, name: str) -> Any:
     return dimension.points if has_all and name not in dimension.labels else None
 
 
-def _with_axes(stored: Stored, request: FileRequest, given: Sequence[str], long: list[int]) -> Stored:
+def _with_axes(
+    stored: Stored, request: FileRequest, given: Sequence[str], long: list[int]
+) -> Stored:
     """`given` names all axes, or those longer than 1, or those of space."""
     dimensions = stored.dimensions
     spatial = [a for a in long if dimensions[a].role not in ("t", "component")]
@@ -116,7 +135,10 @@ def _with_axes(stored: Stored, request: FileRequest, given: Sequence[str], long:
 
 def _conflicts(dimensions: Sequence[Dimension], roles: dict[int, str]) -> int:
     """How many axes get a role that no coordinate of their length has, while another does."""
-    fitting = {a: {own.role for own in (each, *each.candidates)} - {""} for a, each in enumerate(dimensions)}
+    fitting = {
+        a: {own.role for own in (each, *each.candidates)} - {""}
+        for a, each in enumerate(dimensions)
+    }
     return sum(bool(fitting[a]) and role not in fitting[a] for a, role in roles.items())
 
 
@@ -144,7 +166,9 @@ def _too_many(
         what = f"has {space} space axes, in {listing(stored)}, but the model has {request.ndim}"
     else:
         what = f"has an axis that is neither space nor time, in {listing(stored)}"
-    fixes = [f"pick a slice, as in {request.key}.select = {{ {', '.join(choices)} }}"] * bool(choices)
+    fixes = [f"pick a slice, as in {request.key}.select = {{ {', '.join(choices)} }}"] * bool(
+        choices
+    )
     if not (is_timed and choices):
         fixes.append(f"name the axes in {request.key}.axes, in the file's order, if one is time")
     return request.refusal(stored.path, f"{what}. Please {', or '.join(fixes)}.")

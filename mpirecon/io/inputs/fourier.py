@@ -6,6 +6,7 @@ from collections.abc import Callable, Sequence
 import numpy as np
 from mpi4py import MPI
 
+from mpirecon.collectives import all_to_all, sum_over_ranks
 from mpirecon.io.inputs.placement.axes import Axis
 from mpirecon.io.inputs.series import Series
 from mpirecon.numerics.box import cutoff
@@ -47,7 +48,7 @@ class Analysis:
                 for a in sorted(range(len(window)), key=lambda a: (a == cut, -a)):
                     values = _modes(values, 2 + a, series.axes[a], self._wanted[a], window[a].start)
                 total += values[:, :, *self._positions]
-        comm.Allreduce(MPI.IN_PLACE, total)
+        sum_over_ranks(comm, total)
         return np.asarray(total * self._phases)
 
 
@@ -70,10 +71,10 @@ def spectra(
     whole = grid.ndim - 1
     modes = _kept(values, whole, series.axes[whole], np.arange(grid.global_modes[0]))
     for a, comm in enumerate(grid.subcomms):
-        modes = np.concatenate(comm.alltoall(np.array_split(modes, comm.size, 1 + whole)), 1 + a)
+        modes = np.concatenate(all_to_all(comm, np.array_split(modes, comm.size, 1 + whole)), 1 + a)
         highest = cutoff(grid.shape[a])
         modes, whole = _kept(modes, a, series.axes[a], np.r_[: highest + 1, -highest:0]), a
-    modes = np.moveaxis(modes, -1, 1).reshape(-1, *grid.spectral_shape)
+    modes = np.ascontiguousarray(np.moveaxis(modes, -1, 1)).reshape(-1, *grid.spectral_shape)
     for component, shifts in zip(modes, series.origins - grid.box.origin, strict=True):
         component *= np.exp(-1j * sum(k * shift for k, shift in zip(grid.k, shifts, strict=True)))
     return modes

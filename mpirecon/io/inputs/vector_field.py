@@ -1,7 +1,7 @@
 """A vector field from files, such as a wind, at any points: it needs no periodic box."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
@@ -13,6 +13,7 @@ from mpirecon.io.inputs.field import Field
 from mpirecon.io.inputs.missing import with_land
 from mpirecon.io.inputs.placement.coordinates import (
     Coordinates,
+    Interpolation,
     coordinates_of,
     turn_to_east,
     turned,
@@ -64,7 +65,7 @@ class VectorSampler:
     def __init__(self, field: VectorField, points: Sequence[Real]) -> None:
         self._tracks, self._shape = field.tracks, np.shape(points[0])
         flat = np.array([np.ravel(each) for each in points], np.float64)
-        self._parts = []
+        self._parts: list[Interpolation] = []
         for own in field.coordinates:
             # Locating points on a mesh is slow, and most components share theirs.
             is_shared = self._parts and own is field.coordinates[0]
@@ -110,6 +111,8 @@ def open_vector_field(
         is_shared = own.mesh and request.ndim == 2 and _samples(field) == _samples(first)
         coordinates.append(coordinates[0] if is_shared else own)
     converted = None if request.has_factor else speeds.in_si(tracks, remarks)
+    if converted:
+        speeds.doubt_label(converted[0], np.ones(1), remarks)
     if converted and (stated := first.stored.units) and speeds.in_metres_a_second(stated) != 1:
         remarks.note(f"{request.key}: the values are converted from {stated} to m/s.")
     tracks = [with_land(t, list(map(np.arange, t.first.shape)))[0] for t in converted or tracks]

@@ -3,8 +3,8 @@
 from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
-from mpi4py import MPI
 
+from mpirecon.collectives import sum_over_ranks
 from mpirecon.io.readings.readings import Readings, Rows
 from mpirecon.numerics.jit import Complex, Integer, Real
 from mpirecon.numerics.low_modes import LowModes
@@ -44,7 +44,7 @@ class ReadingOperator:
         for sums, _, component, chosen, positions in self._by_component(rows):
             for field, row in zip(fields, values, strict=True):
                 row[chosen] = sums.values(field, component)[positions]
-        self.grid.comm.Allreduce(MPI.IN_PLACE, values)
+        sum_over_ranks(self.grid.comm, values)
         return values
 
     def add_adjoint(
@@ -86,7 +86,7 @@ class ReadingOperator:
             for part in (slice(i, i + batch) for i in range(0, k.shape[1], batch)):
                 waves = self._waves(channels, list(k[:, part]), factors[:, part]).view(np.float64)
                 total += waves @ waves.T
-            self.grid.comm.Allreduce(MPI.IN_PLACE, total)
+            sum_over_ranks(self.grid.comm, total)
             return total
 
         count = len(self.readings.places) * len(self._factors)

@@ -31,6 +31,7 @@ def names(container: Container) -> list[str]:
     variables = dict(container.variables)
     keys = ("bounds", "climatology")
     bounds = {text(each.attrs, key) for each in variables.values() for key in keys}
+    bounds |= {f"{name}_{end}" for name in variables for end in ("bnds", "bounds")}
     return [
         name
         for name, each in variables.items()
@@ -56,7 +57,9 @@ def describe_in(scope: Scope, variable: xarray.Variable) -> Stored:
     if forecast := finder.forecast():
         along, times = forecast
         for a in along:
-            dimensions[a] = replace(dimensions[a], role="t", times=times if len(along) < 2 else None)
+            dimensions[a] = replace(
+                dimensions[a], role="t", times=times if len(along) < 2 else None
+            )
     else:
         times = finder.instant()
     meshes = meshes_of(scope, variable, dimensions)

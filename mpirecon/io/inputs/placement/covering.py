@@ -29,7 +29,7 @@ _SHORT = (1.001, 1.501)
 
 
 class CoveringPlacer(AxisPlacer):
-    """Uniform points are taken as they are, for an exact Fourier series. Others are interpolated."""
+    """Uniform points are kept, for an exact Fourier series. Others are interpolated."""
 
     def place(self, a: int, line: Line | None, size: int | None = None) -> PlacedAxis:
         """The axis `a`, which has these coordinates or none. It gets `size` points if given."""
@@ -75,6 +75,9 @@ class CoveringPlacer(AxisPlacer):
         frame = self._frame
         if not line.is_in_degrees or frame.is_in_degrees or a == 2:
             return False
+        # A solver's dimensionless box may well have axes that are named lon and lat.
+        if not (self._field.space[a].units or self._field.stored.meshes or _is_whole_globe(line)):
+            return False
         may_be_degrees = frame.has_coordinates and not frame.units[a] and not _is_whole_globe(line)
         return not (may_be_degrees and self._covers(a, line))
 
@@ -86,7 +89,9 @@ class CoveringPlacer(AxisPlacer):
             origin += tidy_start(line, side) * side / 360
         elif abs(count * line.spacing - 180) <= slack:
             origin += (tidy_start(line, side) + 90) % line.spacing * side / 180
-        where = f"{line} lies at {AXES[a]} = {origin:g} to {origin + (line.size - 1) * side / count:g}"
+        where = (
+            f"{line} lies at {AXES[a]} = {origin:g} to {origin + (line.size - 1) * side / count:g}"
+        )
         if self._frame.has_coordinates and not _is_whole_globe(line):
             self._remarks.warn(
                 f"{key}: the observations have no longitudes and latitudes, so {self._path} is "
@@ -139,7 +144,9 @@ class CoveringPlacer(AxisPlacer):
 
     def _interpolated(self, line: Line, axis: Axis) -> PlacedAxis:
         (first, second), (penultimate, last) = line.points[:2], line.points[-2:]
-        targets = np.clip(axis.points, first - (second - first) / 2, last + (last - penultimate) / 2)
+        targets = np.clip(
+            axis.points, first - (second - first) / 2, last + (last - penultimate) / 2
+        )
         stencil = stencils.polynomial(line.points, targets, WIDTH)
         return PlacedAxis(axis, stencil.through(line.indices), "it is interpolated")
 
@@ -150,15 +157,28 @@ class CoveringPlacer(AxisPlacer):
         return bool((lacks <= cells * _SHORT).all())
 
     def _check_overlap(self, a: int, line: Line, stored: Line) -> None:
-        """One period of a periodic field may start anywhere, unless it is of another area."""
+        """One period of a periodic field may start elsewhere, unless it is of another area."""
         side, origin = self._box(a)
         cells = abs(line.points[0] - origin) / line.spacing
-        if self._frame.is_in_degrees and line.is_in_degrees:
-            is_elsewhere = cells > _SHORT[0] and not stored.is_global
-        else:
-            is_elsewhere = self._frame.has_coordinates and cells > line.size - 0.499
-        if is_elsewhere:
+        if cells <= _SHORT[0] or stored.is_global or not self._frame.has_coordinates:
+            return
+        if (
+            (self._frame.is_in_degrees and line.is_in_degrees)
+            or cells > line.size - 0.499
+            or AXES[a] in self._request.tapered
+            or self._ends.jump(a, line.indices) > BROKEN
+        ):
             raise self._uncovered(a, stored)
+        text = (
+            f"{self._request.key}: {self._path} has {stored}, and the box starts at {origin:g}. It "
+            "is taken as one period of a periodic field"
+        )
+        # Solvers start their boxes at 0, or centre them on it.
+        middles = line.points.mean(), origin + side / 2
+        if line.units and min(map(abs, middles)) > line.spacing:
+            self._remarks.warn(f"{text}. If it is of another area, give a file of the box's.")
+        else:
+            self._remarks.note(f"{text}.")
 
     def _check_coverage(self, a: int, line: Line, stored: Line) -> None:
         """Numbers in units that are unknown, or of another kind, may cover the box by chance."""
@@ -182,4 +202,6 @@ class CoveringPlacer(AxisPlacer):
 
 
 def _is_whole_globe(line: Line) -> bool:
-    return line.is_global if line.is_longitude else bool(np.ptp(line.points) > 179 - 2 * line.spacing)
+    return (
+        line.is_global if line.is_longitude else bool(np.ptp(line.points) > 179 - 2 * line.spacing)
+    )

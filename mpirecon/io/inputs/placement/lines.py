@@ -12,6 +12,8 @@ from mpirecon.numerics.jit import Integer, Real
 
 # Of a cell: how far a point may be from its place on a uniform grid.
 _UNEVEN = 0.02
+# The same, if the distances change smoothly along the axis, and so do not come from rounding.
+_SMOOTHLY_UNEVEN = 1e-3
 # A gap between longitudes that is so many times the usual one is where the file's area ends.
 _SEAM = 4
 
@@ -46,7 +48,10 @@ class Line:
 
     @property
     def is_uniform(self) -> bool:
-        return self.unevenness < _UNEVEN * self.spacing
+        """Whether the points are evenly spaced, but for rounding."""
+        distance, bends = self.unevenness, np.abs(np.diff(self.points, 2))
+        is_smooth = 2 * bends.max(initial=0) < distance > 4 * self.rounding
+        return distance < (_SMOOTHLY_UNEVEN if is_smooth else _UNEVEN) * self.spacing
 
     @property
     def slack(self) -> float:
@@ -107,7 +112,7 @@ def sorted_line(
     name: str, stored: np.ndarray, units: str, is_geographic: bool, is_x: bool, where: str
 ) -> Line:
     """Longitudes that cross a seam are made to run on, from the west of their area."""
-    points = np.array(stored, np.float64)
+    points: Real = np.array(stored, np.float64)
     rounding = float(np.finfo(np.result_type(stored, np.float32)).eps * np.abs(points).max())
     is_longitude, order = is_geographic and is_x, np.argsort(points, kind="stable")
     if is_longitude and np.isfinite(points).all():
@@ -131,4 +136,4 @@ def _without_seam(points: Real, gaps: Real, order: Integer) -> Real:
     else:
         return points
     # An area across Greenwich starts below 0, and one across the date line ends above 180.
-    return points - 360 * math.floor((points.min() + 180) / 360)
+    return np.asarray(points - 360 * math.floor((points.min() + 180) / 360))

@@ -68,7 +68,7 @@ class Mesh:
             slack = 1e-4 * cell + 2.4e-7 * np.abs(points).max() * is_single
             if not np.ptp(values, axis=1 - a).max() < slack:
                 return None
-            stored = points.astype(np.float32) if is_single else points
+            stored = points.astype(np.float32) if is_single and np.diff(points, 2).any() else points
             name, where = self.names[a], f"{self.names[a]} in {self._path}"
             lines.append(sorted_line(name, stored, self.units, self.is_geographic, a == 0, where))
         return lines
@@ -116,7 +116,7 @@ class Mesh:
 
     def steps(self, places: Real) -> Real:
         """One cell along each axis, as (east and north, axis, n). On a sphere it is in radians."""
-        places = np.clip(places, 0, np.array(self.shape)[:, None] - 1)
+        places = np.clip(places, -1, np.array(self.shape)[:, None])
         (block, first), small = self._block(places, _WIDTH), 1e-3
         shifts = small / 2 * np.eye(2)[:, :, None]
         ends = [[_interpolated(block, places - first + s * e) for e in shifts] for s in (1, -1)]
@@ -133,14 +133,14 @@ class Mesh:
         steps = self.steps(places)
         steps[:, 1] *= np.sign(steps[0, 0] * steps[1, 1] - steps[1, 0] * steps[0, 1])
         with np.errstate(invalid="ignore"):
-            return np.nan_to_num(steps / np.linalg.norm(steps, axis=0))
+            return np.asarray(np.nan_to_num(steps / np.linalg.norm(steps, axis=0)))
 
     def _sample(self) -> list[tuple[Integer, int]]:
         return [(np.arange(0, size, -(-size // _SAMPLE)), size) for size in self.shape]
 
     def _read(self, indices: list[Integer]) -> Real:
         blocks = [each.read(np.zeros(1, int), indices)[0, 0] for each in self._fields]
-        return self._factor * np.array(blocks)
+        return np.asarray(self._factor * np.array(blocks))
 
     def _block(self, places: Real, margin: int) -> tuple[Real, Integer]:
         """The embedded coordinates around these fractional indices, and the block's first index."""
