@@ -157,6 +157,10 @@ class EquationConfig(Part):
     def check_coefficients(self, key: str, names: Iterable[str]) -> None:
         """Refuse the coefficients of other equations in the section with this key."""
         if foreign := set(names) - set(self.coefficient_keys):
+            if key == "model" and foreign.isdisjoint(("diffusivity", "decay", "viscosity", "drag")):
+                raise BadInput(
+                    f"model.{min(foreign)} is for transport in a model.region. Remove it."
+                )
             own = " or ".join(f"{key}.{name}" for name in self.coefficient_keys)
             raise BadInput(f"{key}.{min(foreign)} is not a key of {self.equation}. Use {own}.")
 

@@ -50,7 +50,6 @@ class VelocityConfig(Section):
     select: values.Select | None = None
     taper: Annotated[list[_Axis], BeforeValidator(values.as_list)] | None = None
     factor: Annotated[list[values.Number], *values.ONE_OR_MORE] | None = None
-    select: values.Select | None = None
     error: values.Positive | None = None
 
     formula_keys = {"formula": "xt"}

@@ -73,10 +73,10 @@ class Section(BaseModel):
         for name in self.file_keys:
             value, dotted = getattr(self, name, None), f"{key}.{name}"
             if isinstance(value, str):
-                found[name] = _locate(dotted, value, folders(dotted), "a file")
+                found[name] = locate(dotted, value, folders(dotted), "a file")
             elif isinstance(value, list) and isinstance(value[0], str):
                 what = "a file, a folder or a glob"
-                found[name] = [_locate(dotted, each, folders(dotted), what) for each in value]
+                found[name] = [locate(dotted, each, folders(dotted), what) for each in value]
         return self.changed(**found)
 
     def changed(self, **values: object) -> Self:
@@ -141,7 +141,7 @@ def _inner_sections(key: str, name: str, value: object) -> list[tuple[str, Secti
     return [(dotted, value)] if isinstance(value, Section) else []
 
 
-def _locate(key: str, entry: str, folders: Sequence[Path], what: str) -> str:
+def locate(key: str, entry: str, folders: Sequence[Path], what: str) -> str:
     """An absolute path, or an absolute glob in which the folder's name stays plain text."""
     if is_token(entry):
         return entry

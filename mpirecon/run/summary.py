@@ -13,6 +13,8 @@ from mpirecon.run.history import History
 from mpirecon.run.log import RunLog
 from mpirecon.run.stops import TIME_LIMIT
 
+_MOST_SOURCES_SHOWN = 20
+
 
 def introduce(problem: Problem, notes: Sequence[str], log: RunLog) -> None:
     """Say what is about to run, and all that is known against it."""
@@ -40,6 +42,9 @@ def conclude_finished(driver: Driver, history: History | None, log: RunLog) -> N
     figures, path = history.headline() if history else {}, driver.problem.setup.out.path
     _summarise("finished", driver, figures, warnings)
     measured = "".join(f", {name.replace('_', ' ')} {x:.2e}" for name, x in figures.items())
+    found = history.estimator.summary(driver.time).get("sources", []) if history else []
+    for source in found[:_MOST_SOURCES_SHOWN]:
+        log.say("{name}: {rate:.4g} +- {error:.2g} {unit}".format_map(source).rstrip())
     log.say(f"Finished at t = {driver.time:g}{measured}. The results are in {path}")
     log.warn(warnings)
 

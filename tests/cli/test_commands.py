@@ -16,7 +16,7 @@ from mpirecon import cli, examples
 from mpirecon.estimators.registry import ESTIMATORS
 from mpirecon.forces.tails.registry import TAILS
 
-TWINS = [name for name in examples.paths() if name not in ("dedalus", "harbour")]
+TWINS = [name for name in examples.paths() if name not in ("dedalus", "harbour", "overpass")]
 NOISY = ["pixels", "sensors"]
 CLEAN = [name for name in TWINS if name not in NOISY]
 WITH_GAINS = ["plumes", "plumes-3d", "sieve", "stationary", "turbulence"]

@@ -6,7 +6,7 @@ import pandas as pd
 import pytest
 import xarray as xr
 from helpers import driver_of, on_mpirun, problem_of, run, summary, warnings
-from hypothesis import given, settings
+from hypothesis import given
 from hypothesis import strategies as st
 from pyproj import Geod
 from regions import (
@@ -71,7 +71,9 @@ def test_what_is_emitted_is_held_or_decayed_or_gone():
         for _ in range(problem.clock.steps):
             driver.step()
             modes, t = (problem.truth.state * grid.parseval_weights()).T, driver.time
-            field, by_x, by_y = ((waves_x @ (f * modes) @ waves_y).real for f in (1, 1j * kx[:, None], 1j * ky))
+            field, by_x, by_y = (
+                (waves_x @ (f * modes) @ waves_y).real for f in (1, 1j * kx[:, None], 1j * ky)
+            )
             flux_x = (3 + x[:, None] / 6000) * field - DIFFUSIVITY * by_x
             flux_y = (2 * np.cos(t / 900) + (x[:, None] - y) / 8000) * field - DIFFUSIVITY * by_y
             outflow = (flux_x[-1] - flux_x[0])[1:-1] @ along_y
@@ -90,7 +92,9 @@ def test_doubling_the_margin_or_the_resolution_moves_no_rate(doubled):
     case = flat_case(velocity={"formula": ["4 - y / 8000", "1 + sin(x / 4000 + t / 2000)"]})
     run(case)
     chosen = summary()["region"]
-    run(case, f"model.{doubled}={chosen[doubled] * (2 if doubled == 'margin' else 0.5)}", out="more")
+    run(
+        case, f"model.{doubled}={chosen[doubled] * (2 if doubled == 'margin' else 0.5)}", out="more"
+    )
     assert summary("more")["region"]["grid"][0] > 1.4 * chosen["grid"][0]
     assert rates_and_errors("more")[0] == pytest.approx(rates_and_errors()[0], rel=1e-3)
 
@@ -121,7 +125,6 @@ def test_the_ground_reflects(is_column, ranks):
     assert np.abs(result["state"] - exact).max() < 2e-3 * exact.max()
 
 
-@settings(max_examples=20, deadline=None, derandomize=True)
 @given(st.floats(-180, 179), st.floats(-75, 73), st.floats(0, 1), st.floats(0, 1))
 def test_the_plane_keeps_places_distances_and_north(west, south, east_share, north_share):
     area = GeographicArea([(west, (west + 3 + 180) % 360 - 180), (south, south + 2)])
@@ -169,7 +172,9 @@ def test_an_inventory_gives_a_source_its_shape():
     x, y = np.arange(250, SIDES[0], 500), np.arange(250, SIDES[1], 500)
     squares = (x - CENTERS[1][0]) ** 2 + (y[:, None] - CENTERS[1][1]) ** 2
     values = 17 * np.exp(-squares / 2 / (WIDTH**2 - 500**2 / 12))
-    kilometres = {name: (name, each / 1e3, {"units": "km"}) for name, each in {"x": x, "y": y}.items()}
+    kilometres = {
+        name: (name, each / 1e3, {"units": "km"}) for name, each in {"x": x, "y": y}.items()
+    }
     xr.Dataset({"nox": (("y", "x"), values, {"units": "t/yr"})}, kilometres).to_netcdf("map.nc")
     patterns = [{"center": CENTERS[0], "width": WIDTH}, {"file": "map.nc"}]
     run(flat_case(tail={"patterns": patterns}))

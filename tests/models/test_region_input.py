@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 import xarray as xr
 from helpers import command_line, command_on_ranks, refusal, run, summary, warnings
-from hypothesis import given, settings
+from hypothesis import given
 from hypothesis import strategies as st
 from regions import (
     CENTERS,
@@ -26,7 +26,6 @@ from mpirecon.models.region.mast import read_mast
 AIR, GRAVITY = 0.02897, 9.80665
 
 
-@settings(max_examples=20, deadline=None, derandomize=True)
 @given(st.floats(1e-2, 1e3))
 def test_a_key_with_a_unit_is_its_number_in_si(value):
     model = {"diffusivity": f"{value} km2/h", "decay": f"{value}/day", "depth": f"{value} ft"}
@@ -43,8 +42,18 @@ def test_a_key_with_a_unit_is_its_number_in_si(value):
     [
         ("ug/m3", {"depth": "0.5 km"}, 1e-9 * 500, "kg/s"),
         ("molec/cm2", {}, 1e4 / 6.02214076e23, "mol/s"),
-        ("ppb", {"depth": 500, "molar_mass": "16 g/mol", "air_density": 1.1}, 1e-9 * 0.016 / AIR * 1.1 * 500, "kg/s"),
-        ("ppm", {"molar_mass": "44 g/mol", "surface_pressure": "900 hPa"}, 1e-6 * 0.044 / AIR * 9e4 / GRAVITY, "kg/s"),
+        (
+            "ppb",
+            {"depth": 500, "molar_mass": "16 g/mol", "air_density": 1.1},
+            1e-9 * 0.016 / AIR * 1.1 * 500,
+            "kg/s",
+        ),
+        (
+            "ppm",
+            {"molar_mass": "44 g/mol", "surface_pressure": "900 hPa"},
+            1e-6 * 0.044 / AIR * 9e4 / GRAVITY,
+            "kg/s",
+        ),
         (None, {}, 1.0, ""),
     ],
 )
@@ -79,7 +88,10 @@ def test_a_smooth_background_of_a_mixing_ratio_over_hills(wind_error):
     rates, errors = rates_and_errors()
     assert (np.abs(rates - RATES) < 3 * errors).all() and (errors < 0.06 * RATES).all()
     with xr.open_dataset("out/residuals.nc", decode_times=False) as found:
-        assert np.abs(found.background - 400 - 0.01 * np.sin(found.x / 5e3 + found.y / 7e3)).max() < 1e-3
+        assert (
+            np.abs(found.background - 400 - 0.01 * np.sin(found.x / 5e3 + found.y / 7e3)).max()
+            < 1e-3
+        )
 
 
 @pytest.mark.long
@@ -156,7 +168,9 @@ def test_bad_input_is_refused_with_its_key_and_fix(changes, message, capsys):
     assert message in refusal(command_line(flat_case(), *changes), capsys)
 
 
-@pytest.mark.parametrize("key", ["model.depth=5", "velocity.error=1", "observations.background=smooth"])
+@pytest.mark.parametrize(
+    "key", ["model.depth=5", "velocity.error=1", "observations.background=smooth"]
+)
 def test_a_periodic_box_refuses_the_keys_of_a_region(key, capsys):
     write_readings()
     case = flat_case(model={"region": None, "grid": [16, 16], "box": [*SIDES]})

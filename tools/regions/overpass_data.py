@@ -34,7 +34,9 @@ class Wind:
         x, y = points.T
         here = self.true(x, y, t)
         slopes = np.array([self.true(x + 1, y, t) - here, self.true(x, y + 1, t) - here])
-        return np.array([here.real, here.imag]).T, np.array([slopes.real, slopes.imag]).transpose(2, 0, 1)
+        return np.array([here.real, here.imag]).T, np.array([slopes.real, slopes.imag]).transpose(
+            2, 0, 1
+        )
 
 
 def swath(random):
@@ -72,7 +74,10 @@ def wind():
     values = Wind().given(x, y, times[:, None, None]) * np.exp(1j * np.arctan2(*north))
     axes = ("time", "latitude", "longitude")
     return xr.Dataset(
-        {"u": (axes, values.real, {"units": "m s-1"}), "v": (axes, values.imag, {"units": "m s-1"})},
+        {
+            "u": (axes, values.real, {"units": "m s-1"}),
+            "v": (axes, values.imag, {"units": "m s-1"}),
+        },
         {
             "time": ("time", times, TIME),
             "latitude": ("latitude", lats, {"units": "degrees_north"}),
@@ -84,5 +89,7 @@ def wind():
 if __name__ == "__main__":
     FOLDER.mkdir(exist_ok=True)
     for name, dataset in {"swath": swath(np.random.default_rng(1)), "wind": wind()}.items():
-        single = {key: {"dtype": "float32"} for key, each in dataset.variables.items() if each.ndim > 1}
+        single = {
+            key: {"dtype": "float32"} for key, each in dataset.variables.items() if each.ndim > 1
+        }
         dataset.to_netcdf(FOLDER / f"{name}.nc", format="NETCDF3_CLASSIC", encoding=single)

@@ -83,9 +83,7 @@ def scene(seed, layers=1):
     sources = (centers, rates, width)
     winds = [wind] if layers == 1 else [wind.of_a_layer(random) for _ in range(layers)]
     seen = (-before, times, places, footprint)
-    clean = np.mean(
-        [columns(each, sources, (diffusivity, decay), *seen) for each in winds], axis=0
-    )
+    clean = np.mean([columns(each, sources, (diffusivity, decay), *seen) for each in winds], axis=0)
     # From plumes that are barely seen to those that show every flaw of the model.
     peak = 1 / (np.sqrt(2 * np.pi) * width * 5)
     noise = peak * np.exp(random.uniform(np.log(0.01), np.log(0.3)))

@@ -7,11 +7,11 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from matplotlib.axes import Axes
-from matplotlib.figure import Figure
+from matplotlib.figure import Figure, FigureBase
 from matplotlib.image import AxesImage
 from PIL import Image
 
-from mpirecon.cli.figures import panels, readings, sources
+from mpirecon.cli.figures import panels, readings, region, sources
 from mpirecon.cli.figures.outputs import Outputs
 from mpirecon.cli.figures.planes import Planes, parse_slice, read_planes
 from mpirecon.cli.figures.style import new_figure, save
@@ -43,7 +43,10 @@ def draw_all(folder: Path, slice_text: str | None) -> list[Path]:
         target.mkdir(exist_ok=True)
     if planes:
         drawn.append(save(_fields(outputs, [planes])[0], target / "fields.png"))
-    if outputs.residuals:
+    for name, (height, draw) in (of_region := region.rows(outputs, planes)).items():
+        draw(figure := new_figure(_WIDTH, height))
+        drawn.append(save(figure, target / f"{name}.png"))
+    if outputs.residuals and not of_region:
         readings.comparison(figure := new_figure(_WIDTH, _ROW), outputs.residuals)
         drawn.append(save(figure, target / "readings.png"))
     for name, chart in _charts(outputs).items():
@@ -88,7 +91,7 @@ def _charts(outputs: Outputs) -> dict[str, Callable[[Axes], None]]:
 
 
 def _report(outputs: Outputs, planes: Planes | None) -> Path:
-    path, charts = outputs.folder.report, _charts(outputs)
+    path = outputs.folder.report
     if path.exists() and not is_our_figure(path):
         raise BadInput(f"{path} is not ours to replace. Move it, and run `mpirecon plot`.")
     lines = [
@@ -96,26 +99,37 @@ def _report(outputs: Outputs, planes: Planes | None) -> Path:
         for warning in outputs.summary.get("warnings", [])
         for line in textwrap.wrap(f"Warning: {warning}", 165)[:3]
     ]
-    heights = [_TITLE, *[_ROW] * (bool(planes) + bool(outputs.residuals) + bool(charts))]
-    heights += [0.15 + 0.2 * len(lines)] * bool(lines)
+    body = [*region.rows(outputs, planes).values()] or _rows(outputs, planes)
+    heights = [_TITLE, *(height for height, _ in body), *[0.15 + 0.2 * len(lines)] * bool(lines)]
     figure = new_figure(_WIDTH, sum(heights))
     rows = iter(figure.subfigures(len(heights), height_ratios=heights, squeeze=False).flat)
     name = outputs.folder.path.resolve().name.encode(errors="replace").decode()
-    title = f"{name}: {outputs.status}{f', {_when(planes)}' if planes else ''}"
+    title = f"{name}: {outputs.status}{f', {_when(planes)}' if planes and 'region' not in outputs.summary else ''}"
     next(rows).text(0.5, 0.6, title, ha="center", va="center", size="x-large", parse_math=False)
-    if planes:
-        _mark_map(panels.fields(next(rows), [planes], outputs.modes), outputs, planes)
-    if outputs.residuals:
-        readings.comparison(next(rows), outputs.residuals)
-    if charts:
-        places = next(rows).subplots(1, 3)
+    for _, draw in body:
+        draw(next(rows))
+    if lines:
+        next(rows).text(0.01, 0.5, "\n".join(lines), va="center", color="#8B2500", parse_math=False)
+    return save(figure, path)
+
+
+def _rows(outputs: Outputs, planes: Planes | None) -> list[region.Row]:
+    """The fields, the readings and the charts, as far as the run has them."""
+    charts, data = _charts(outputs), outputs.residuals
+
+    def draw_charts(figure: FigureBase) -> None:
+        places = figure.subplots(1, 3)
         for axes, chart in zip(places, charts.values(), strict=False):
             chart(axes)
         for axes in places[len(charts) :]:
             axes.set_axis_off()
-    if lines:
-        next(rows).text(0.01, 0.5, "\n".join(lines), va="center", color="#8B2500", parse_math=False)
-    return save(figure, path)
+
+    rows: list[Callable[[FigureBase], None]] = []
+    if planes:
+        rows.append(lambda f: _mark_map(panels.fields(f, [planes], outputs.modes), outputs, planes))
+    if data:
+        rows.append(lambda figure: readings.comparison(figure, data))
+    return [(_ROW, draw) for draw in [*rows, *[draw_charts] * bool(charts)]]
 
 
 def _fields(outputs: Outputs, frames: list[Planes]) -> tuple[Figure, Callable[[Planes], None]]:

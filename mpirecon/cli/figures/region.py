@@ -21,11 +21,13 @@ from mpirecon.numerics.jit import Real
 
 _IMAGES_SHOWN, _SENSORS_SHOWN, _RATES_SHOWN = 3, 4, 7
 _MOST_POINTS = 1500
-_HEIGHT = 4.6  # inches
+_HEIGHT = 4.6
+# A height in inches, and a function that draws on a figure of that height.
+Row = tuple[float, Callable[[FigureBase], None]]
 
 
-def rows(outputs: Outputs, planes: Planes | None) -> dict[str, tuple[float, Callable[[FigureBase], None]]]:
-    """By name, each row's height and a function that draws it. None unless it is a region's."""
+def rows(outputs: Outputs, planes: Planes | None) -> dict[str, Row]:
+    """By name. There are none unless these are the finished results of a fit in a region."""
     data = outputs.residuals
     if not (data and planes and outputs.fields and outputs.sources and "rates" in outputs.history):
         return {}
@@ -46,10 +48,12 @@ def rows(outputs: Outputs, planes: Planes | None) -> dict[str, tuple[float, Call
         else:
             _varying_rates(middle, outputs, data)
         readings.scatter(right, data)
-        right.set(xlabel=data.label("model − background"), ylabel=data.label("observed − background"))
+        right.set(
+            xlabel=data.label("model − background"), ylabel=data.label("observed − background")
+        )
         right.ticklabel_format(scilimits=(-2, 4))
 
-    found = {"map": (_HEIGHT, overview)}
+    found: dict[str, Row] = {"map": (_HEIGHT, overview)}
     if data.corners is None:
         return found | {"readings": (_HEIGHT, partial(_records, data=data))}
     width, height = np.diff(plumes.limits).ravel()
@@ -58,7 +62,14 @@ def rows(outputs: Outputs, planes: Planes | None) -> dict[str, tuple[float, Call
     for count, image in enumerate(np.sort(fullest)):
         if len(some := _lowest_layer(data, image)):
             when = _when(data.times[some[0]], data)
-            draw = partial(region_maps.overpass, plumes=plumes, sources=outputs.sources, data=data, rows=some, when=when)
+            draw = partial(
+                region_maps.overpass,
+                plumes=plumes,
+                sources=outputs.sources,
+                data=data,
+                rows=some,
+                when=when,
+            )
             name = "readings" + f"-{count + 1}" * bool(count)
             found[name] = 0.8 + float(np.clip(4.2 * height / width, 1.5, _HEIGHT)), draw
     return found
@@ -67,7 +78,7 @@ def rows(outputs: Outputs, planes: Planes | None) -> dict[str, tuple[float, Call
 def _lowest_layer(data: Residuals, image: int) -> np.ndarray:
     some = np.flatnonzero(data.groups == image)
     heights = data.places[some, 2:].sum(axis=1)
-    return some[heights == heights.min(initial=np.inf)]
+    return np.asarray(some[heights == heights.min(initial=np.inf)])
 
 
 def _varying_rates(axes: Axes, outputs: Outputs, data: Residuals) -> None:
@@ -81,8 +92,10 @@ def _varying_rates(axes: Axes, outputs: Outputs, data: Residuals) -> None:
         axes.fill_between(when, rate - error, rate + error, color=colour(count), alpha=0.2, lw=0)
     unit = plain(outputs.sources[0].get("unit", ""))
     reach = 1.3 * np.abs(rates).max() or 1
-    axes.set(title="Rates, with bands of 2 standard errors", ylabel="rate" + f" ({unit})" * bool(unit))
-    axes.set_ylim(np.clip(axes.get_ylim(), -reach, reach))
+    axes.set(
+        title="Rates, with bands of 2 standard errors", ylabel="rate" + f" ({unit})" * bool(unit)
+    )
+    axes.set_ylim(*np.clip(axes.get_ylim(), -reach, reach))
     axes.legend(fontsize="small")
 
 

@@ -70,7 +70,12 @@ def plume_map(axes: Axes, plumes: Plumes, sources: Sources, data: Residuals, tit
     axes.figure.colorbar(mesh, cax=axes.inset_axes((1.02, 0, 0.03, 1)), label=label, extend="max")
     if speed := float(f"{np.hypot(*plumes.wind).max():.1g}"):
         arrows = axes.quiver(
-            *plumes.wind_places, *plumes.wind, color="0.35", scale=17 * speed, width=0.003, pivot="mid"
+            *plumes.wind_places,
+            *plumes.wind,
+            color="0.35",
+            scale=17 * speed,
+            width=0.003,
+            pivot="mid",
         )
         axes.quiverkey(arrows, 0.97, 1.025, speed, f"wind, {speed:g} m/s", labelpos="W")
     if data.corners is None:
@@ -82,14 +87,25 @@ def plume_map(axes: Axes, plumes: Plumes, sources: Sources, data: Residuals, tit
     axes.set_title(title, loc="left")
 
 
-def overpass(figure: FigureBase, plumes: Plumes, sources: Sources, data: Residuals, rows: np.ndarray, when: str) -> None:
+def overpass(
+    figure: FigureBase,
+    plumes: Plumes,
+    sources: Sources,
+    data: Residuals,
+    rows: np.ndarray,
+    when: str,
+) -> None:
     """These pixels as observed and as modelled, and the difference, all on one scale."""
     assert data.corners is not None
     rows = rows[:: 1 + len(rows) // _MOST_CELLS]
     observed, modelled, corners = data.observed[rows], data.modelled[rows], data.corners[rows]
     corners[..., 0] = _near(corners[..., 0], plumes)
     size = max(np.quantile(np.abs(each), 0.997) for each in (observed, modelled)) or 1.0
-    shown = {f"Observed{when}": observed, "Model": modelled, "Observed − model": observed - modelled}
+    shown = {
+        f"Observed{when}": observed,
+        "Model": modelled,
+        "Observed − model": observed - modelled,
+    }
     panels, norm = figure.subplots(1, 3, sharex=True, sharey=True), Normalize(-size, size)
     for axes, (title, values) in zip(panels, shown.items(), strict=True):
         cells = PolyCollection(
@@ -99,7 +115,8 @@ def overpass(figure: FigureBase, plumes: Plumes, sources: Sources, data: Residua
         _frame(axes, plumes, sources, with_names=False)
         axes.set(title=title, facecolor=_NO_DATA)
     label, place = data.label("above background"), panels[-1].inset_axes((1.03, 0, 0.04, 1))
-    figure.colorbar(cells, cax=place, label=label, extend="both").formatter.set_powerlimits((-2, 4))
+    figure.colorbar(cells, cax=place, label=label, extend="both")
+    place.ticklabel_format(scilimits=(-2, 4), useMathText=True)
 
 
 def _frame(axes: Axes, plumes: Plumes, sources: Sources, with_names: bool) -> None:

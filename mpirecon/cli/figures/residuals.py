@@ -27,6 +27,7 @@ class Residuals(NamedTuple):
     axis_names: list[str]
     units: str
     time_units: str
+    background: Real | float = 0.0
 
     def label(self, word: str) -> str:
         """A word for the values, with their unit, which matplotlib will not read as a formula."""
@@ -57,6 +58,7 @@ def read_residuals(path: Path) -> Residuals | None:
             axes,
             file["observed"].attrs.get("units", ""),
             file["time"].attrs.get("units", ""),
+            file["background"][...] if "background" in file else 0.0,
         )
 
 

@@ -35,7 +35,8 @@ class Background:
 
     def without_level(self, values: Real) -> Real:
         """Less their large common level, if that is free. It would swamp sums of squares."""
-        return values - self._level * np.median(values / self._level) * bool(self.columns.shape[1])
+        level = float(np.median(values / self._level)) if self.columns.shape[1] else 0.0
+        return np.asarray(values - level * self._level)
 
     def _basis(self, readings: Readings) -> sparse.sparray:
         return sparse.csr_array((len(readings), 0))

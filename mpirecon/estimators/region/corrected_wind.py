@@ -21,7 +21,7 @@ from mpirecon.numerics.jit import Real
 from mpirecon.parallel import on_root
 
 # The search is repeated when some unknown has moved by this share of its reach, up to this pass.
-_MOVED, _LAST_REVISION = 0.25, 6
+_MOVED, _LAST_REVISION = 0.25, 4
 _SURPRISING = 2.0
 # This share of velocity.error stays in a plume's speed, whatever the data show. An offset is the
 # same all along a plume, and the wind is not. In one image, a change in time can stand for that.

@@ -58,7 +58,7 @@ def probes_of(readings: Readings, region: Region) -> Probes:
         variances = places.corners.var(axis=1).mean(axis=1) / 3
     heights = centers[:, 2] if centers.shape[1] == 3 else None
     earliest = np.maximum(region.residence.earliest(times), region.spans[0, 0])
-    return Probes(times, centers[:, :2] @ [1, 1j], heights, variances[numbers], earliest)
+    return Probes(times, centers[:, 0] + 1j * centers[:, 1], heights, variances[numbers], earliest)
 
 
 class Puffs:

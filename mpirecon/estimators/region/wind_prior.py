@@ -55,7 +55,7 @@ class WindErrors:
         spacing = max(spacing, 3 * self.sources * lengths.sum() / _USUAL_UNKNOWNS)
         counts = np.ceil(lengths / spacing).astype(int) + 1
         self.knots = np.concatenate(
-            [np.linspace(*s, n) for s, n in zip(spans, counts, strict=True)]
+            [np.linspace(s[0], s[1], n) for s, n in zip(spans, counts, strict=True)]
         )
         self.offset_count = 2 * self.sources * len(self.knots)
         self.knot_unknowns = 3 * self.sources * len(self.knots)

@@ -5,6 +5,7 @@ import numpy as np
 from mpirecon.errors import BadInput
 from mpirecon.models.region.region import Region
 from mpirecon.models.region.resolution import on_coarseness
+from mpirecon.models.region.times import when
 from mpirecon.models.region.trajectories import CoarseWind
 from mpirecon.parts.setup import Notices
 
@@ -29,10 +30,10 @@ def describe(region: Region, notices: Notices) -> None:
     wind = coarse.during(spans)
     speed, divergence = float(np.sqrt(np.mean(np.abs(wind) ** 2))), coarse.divergence(wind)
     sides = " x ".join(f"{(high - low) / 1e3:.4g}" for low, high in layout.bounds)
-    hours = np.diff(spans).sum() / 3600
+    start, hours = when(spans[0, 0], region.time_units), np.diff(spans).sum() / 3600
     notices.notes.append(
         f"The region is {sides} km, in cells of {max(layout.cell):.4g} m, with a margin of "
-        f"{layout.margin:g} m. It is run from empty at t = {spans[0, 0]:.10g} s, for {hours:.3g} h"
+        f"{layout.margin:g} m. It is run from empty at {start}, for {hours:.3g} h"
         f"{f' in {len(spans)} spans' * (len(spans) > 1)}."
     )
     kept = f" Its divergence, {divergence * 3600:.2g}/h in rms, is kept: mass is conserved."
@@ -41,7 +42,7 @@ def describe(region: Region, notices: Notices) -> None:
         if region.wind_error
         else "It is taken as exact, so the errors leave out its own: set velocity.error for that."
     )
-    notices.notes.append(f"The wind's rms is {speed:.3g} m/s.{kept * (divergence > 1e-12)} {trust}")
+    notices.notes.append(f"The wind's rms is {speed:.3g} m/s.{kept * (divergence > 1e-7)} {trust}")
     notices.notes.extend(region.conversion.notes)
     notices.warnings.extend([*region.conversion.warnings, *_on_gaps(region)])
     notices.grid_warnings.extend(on_coarseness(region.sources, layout))
@@ -51,7 +52,6 @@ def describe(region: Region, notices: Notices) -> None:
         "grid": layout.shape,
         "start": float(spans[0, 0]),
         "spans": spans.tolist(),
-        "time_units": region.time_units["units"],
         "wind_rms": speed,
         "wind_divergence": divergence,
         "wind_error": region.wind_error,
@@ -74,8 +74,8 @@ def _on_gaps(region: Region) -> list[str]:
         start, end = times[number : number + 2]
         if (np.minimum(lasts, end) - np.maximum(firsts, start)).max() > limit / 2:
             return [
-                f"velocity.file has nothing for {gaps[number] / 3600:.3g} h after t = {start:.10g} s"
-                ", and the wind there is a straight line between its neighbours. Fill the gap, or "
-                "leave out the readings in it and just after it."
+                f"velocity.file has nothing for {gaps[number] / 3600:.3g} h after "
+                f"{when(start, region.time_units)}, and the wind there is a straight line between "
+                "its neighbours. Fill the gap, or leave out the readings in it and just after it."
             ]
     return []

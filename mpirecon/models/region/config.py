@@ -41,7 +41,7 @@ class Extent(Section):
         ranges = {name: value for name, value in self if value is not None}
         if ranges.keys() - {"z"} not in ({"lon", "lat"}, {"x", "y"}):
             raise BadInput(
-                f"{key} needs lon and lat, or x and y, as in {{ lon = [-1.3, 1.9], lat = [51, 53] }}"
+                f"{key} needs lon and lat, or x and y, as in {{ lon = [-1, 2], lat = [51, 53] }}"
                 ". Add z for three dimensions."
             )
         for name, (low, high) in ranges.items():

@@ -31,7 +31,7 @@ def inventory_source(pattern: Pattern, key: str, area: Area) -> PlaneSource:
         prefers_degrees=area.is_geographic,
         is_inside=lambda places: area.contains(area.in_own_units(places, str(path)).centers.T),
     )
-    with open_dataset(path, select=getattr(pattern, "select", None), key=key) as dataset:
+    with open_dataset(path, select=pattern.select, key=key) as dataset:
         names = [pattern.variable] if pattern.variable else value_names(dataset, str(path), request)
         request = replace(request, variables=names)
         layout = layout_of(dataset, str(path), names, f"{key}.variable")

@@ -9,16 +9,18 @@ from mpirecon.io.inputs.dates import TimeUnits
 from mpirecon.io.readings.model_time import model_times
 from mpirecon.io.tables.reading import read_table
 from mpirecon.io.tables.table import Table
+from mpirecon.io.tables.times import read_times, time_column
 from mpirecon.io.units import factor
+from mpirecon.models.region.times import when
 from mpirecon.numerics.jit import Real
 
 _EAST = ("u", "u_wind", "wind_u", "eastward_wind", "u10", "u100", "east")
 _NORTH = ("v", "v_wind", "wind_v", "northward_wind", "v10", "v100", "north")
 _SPEED = ("wind_speed", "windspeed", "speed", "ws", "wspd", "ff")
-_DIRECTION = ("wind_direction", "wind_from_direction", "winddirection", "wind_dir", "direction")
-_DIRECTION += ("wd", "wdir", "dir", "dd")  # type: ignore[assignment]
-_COMPASS = ("N", "NNE", "NE", "ENE", "E", "ESE", "SE", "SSE")
-_COMPASS += ("S", "SSW", "SW", "WSW", "W", "WNW", "NW", "NNW")  # type: ignore[assignment]
+_DIRECTION = ["wind_direction", "wind_from_direction", "winddirection", "wind_dir", "direction"]
+_DIRECTION += ["wd", "wdir", "dir", "dd"]
+_COMPASS = ["N", "NNE", "NE", "ENE", "E", "ESE", "SE", "SSE"]
+_COMPASS += ["S", "SSW", "SW", "WSW", "W", "WNW", "NW", "NNW"]
 
 
 def read_mast(
@@ -31,11 +33,11 @@ def read_mast(
     times, winds = [], []
     for path in paths:
         table = read_table(path, [*variables, *_EAST, *_SPEED])
-        if (column := table.find("time")) is None and len(table) > 1:
+        if (column := time_column(table)) is None and len(table) > 1:
             raise BadInput(f'velocity.file: {table.source} has no column "time". Add or rename it.')
-        own = np.zeros(1)
+        own: Real = np.zeros(1)
         if column:
-            own, time_units = model_times(*table.times(column), time_units, column)
+            own, time_units = model_times(*read_times(table, column), time_units, column)
         wind, account = _components(table, variables)
         is_whole = np.isfinite(wind).all(axis=0)
         times.append(own[is_whole])
@@ -46,7 +48,7 @@ def read_mast(
         raise BadInput(f"velocity.file: {paths[0]} has no row with a whole wind. Fill some in.")
     if (is_other := (wind != wind[:, first[positions]]).any(axis=0)).any():
         raise BadInput(
-            f"velocity.file: {paths[0]} has two winds at one time, t = {every[is_other][0]:.12g} s. "
+            f"velocity.file: {paths[0]} has two winds at {when(every[is_other][0], time_units)}. "
             "Keep the rows of one mast and one height."
         )
     return distinct, wind[:, first], time_units, account
@@ -95,9 +97,8 @@ def _directions(table: Table, column: str) -> Real:
         for row, point in enumerate(points):
             if point not in (*_COMPASS, "", "NA", "CALM", "VAR"):
                 raise table.refusal(column, row, "is no direction. Give degrees, or as in SSW.")
-        return (
-            np.pi / 8 * np.array([_COMPASS.index(p) if p in _COMPASS else np.nan for p in points])
-        )
+        numbers = [_COMPASS.index(point) if point in _COMPASS else np.nan for point in points]
+        return np.array([np.pi / 8 * number for number in numbers])
     values = table.numbers(column)
     degrees = np.degrees(values) if table.unit(column).lower().startswith("rad") else values
     if (is_past := (degrees > 360.5) | (degrees < -180.5)).any():

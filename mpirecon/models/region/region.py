@@ -8,6 +8,7 @@ import numpy as np
 from mpi4py import MPI
 
 from mpirecon.forces.pattern import Pattern
+from mpirecon.io.inputs.dates import TimeUnits
 from mpirecon.models.region.area import Area
 from mpirecon.models.region.layout import Layout
 from mpirecon.models.region.residence import Residence
@@ -26,7 +27,6 @@ class Region:
     sources: those of [tail], in its order, and `known`, the same by their patterns' text.
     spans: (span, 2): the times in which emissions bear on some reading. Others are skipped.
     wind_error: velocity.error, or 0.
-    time_units: the CF attributes of model time.
     """
 
     area: Area
@@ -39,7 +39,7 @@ class Region:
     residence: Residence
     spans: Real
     conversion: Conversion
-    time_units: Mapping[str, str]
+    time_units: TimeUnits
 
     def source_of(self, pattern: Pattern, key: str, comm: MPI.Intracomm) -> PlaneSource:
         """Any pattern of the case on the plane. All ranks call it."""
@@ -51,7 +51,7 @@ class Region:
         return bool(((self.spans[:, 0] <= t) & (t <= self.spans[:, 1])).any())
 
     def crossing_rate(self, largest_k: tuple[float, ...]) -> float:
-        """The largest Σ |v_a| k_a in the times that are run, with a usual correction of the wind."""
+        """The largest Σ |v_a| k_a in the spans, with a usual correction of the wind."""
         wind, (kx, ky, *_) = self.coarse_wind.during(self.spans), largest_k
         given = np.abs(wind.real) * kx + np.abs(wind.imag) * ky
         return float(given.max()) + self.wind_error * math.hypot(kx, ky)

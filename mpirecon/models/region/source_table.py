@@ -20,9 +20,10 @@ def listed_sources(
 ) -> list[dict[str, Any]]:
     """Each row as a pattern of a case. `axes` are the units of the region's coordinates."""
     if is_token(entry):
-        table = read_table(attached(key, entry, attachments))
+        table = read_table(attached(key, entry, attachments), has_times=False)
     else:
-        table = read_table(Path(locate(key, entry, folders(key), "a table")), ["width"])
+        path = Path(locate(key, entry, folders(key), "a table"))
+        table = read_table(path, ["width"], has_times=False)
     is_geographic = axes[0] == "degree"
     places = places_in(table, len(axes), key="its header", prefers_degrees=is_geographic)
     if places.is_geographic != is_geographic:
@@ -33,7 +34,7 @@ def listed_sources(
         for given, unit in zip(places.units, axes, strict=False)
     ]
     column = table.find("name")
-    names = table.texts(column) if column else [""] * len(table)
+    names = table.labels(column) if column else [""] * len(table)
     return [
         {"center": center.tolist(), "width": float(width)} | ({"name": name} if name else {})
         for name, center, width in zip(names, places.centers * scales, _widths(table), strict=True)

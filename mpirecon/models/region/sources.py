@@ -62,7 +62,7 @@ class PlaneSource:
         centers = np.column_stack([np.bincount(groups, weights * x) / totals for x in points.T])
         variances = variances + np.mean((points - centers[groups]) ** 2, axis=1)
         widths = np.sqrt(np.bincount(groups, weights * variances) / totals)
-        return centers, widths, np.bincount(groups, self.shares)
+        return centers, widths, np.bincount(groups, self.shares).astype(float)
 
 
 def plane_source(pattern: Pattern, key: str, area: Area) -> PlaneSource:

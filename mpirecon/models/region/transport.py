@@ -4,6 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
+from mpirecon.io.outputs.residuals import time_attributes
 from mpirecon.models.equation import FileFrame
 from mpirecon.models.region.velocity import RegionVelocity
 from mpirecon.models.transport import Transport
@@ -73,8 +74,8 @@ class OpenTransport(Transport):
             self._multiply(state, [velocity.absorption], self._factors[-1:], self._absorbed)
             out += self._absorbed
         if uniform or loss:
-            speeds = (uniform.real, uniform.imag)[:: 1 if self.grid.ndim == 2 else -1]
-            _add_advection(state, self._k_along, self._k_across, *speeds, float(loss), out)
+            along, across = (uniform.real, uniform.imag)[:: 1 if self.grid.ndim == 2 else -1]
+            _add_advection(state, self._k_along, self._k_across, along, across, float(loss), out)
 
     def crossing_rate(self, state: Complex, t: float) -> float:
         """That of the whole run, unless the margin or any source's offset is well above it now."""
@@ -104,7 +105,9 @@ class OpenTransport(Transport):
             for name in ("state", "force", "true_force"):
                 attributes[name]["coordinates"] = "lon lat"
         return FileFrame(
-            region.layout.window(self.grid.shape), maps, attributes | {"time": region.time_units}
+            region.layout.window(self.grid.shape),
+            maps,
+            attributes | {"time": time_attributes(region.time_units)},
         )
 
     def _multiply(

@@ -1,7 +1,7 @@
 """Opening the wind that [velocity] gives for a region."""
 
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 from mpi4py import MPI
@@ -11,6 +11,7 @@ from mpirecon.io.inputs.dates import TimeUnits
 from mpirecon.io.inputs.paths import expand
 from mpirecon.io.inputs.stored import FileRequest
 from mpirecon.models.region.area import Area
+from mpirecon.models.region.times import when
 from mpirecon.models.region.wind import FormulaWind, GriddedWind, MastWind, Wind
 from mpirecon.numerics.box import AXES
 from mpirecon.numerics.formulas.formula import Formula
@@ -20,6 +21,7 @@ from mpirecon.parts.attachments import is_token
 from mpirecon.parts.setup import Notices
 
 if TYPE_CHECKING:
+    from mpirecon.io.inputs.vector_field import VectorField
     from mpirecon.models.velocity_config import VelocityConfig
 
 _KEY = "velocity.file"
@@ -33,16 +35,15 @@ def open_wind(
     keys: "VelocityConfig",
     area: Area,
     time_units: TimeUnits,
-    is_twin: bool,
     notices: Notices,
 ) -> Wind:
-    """`time_units` are those of the readings. A twin starts at the wind's first time."""
+    """`time_units` are those of the readings."""
     from mpirecon.io.inputs.formats import format_of
 
     if keys.formula:
         if any(map(is_token, keys.formula)):
             raise BadInput(
-                "velocity.formula is an array, and a region has no grid for it yet. Save it as a file."
+                "velocity.formula is an array, with no places. Save it as a file with coordinates."
             )
         names = (*AXES[: area.ndim], "t")
         formulas = [Formula(text, names, "velocity.formula") for text in keys.formula]
@@ -52,27 +53,28 @@ def open_wind(
         comm, lambda: [] if is_token(entries[0]) else [p for e in entries for p in expand(_KEY, e)]
     )
     factors = np.broadcast_to(keys.factor or [1.0], area.ndim)[:, None]
-    if paths and on_root(comm, lambda: format_of(paths[0]) is None):
+    is_table: bool = on_root(comm, lambda: bool(paths) and format_of(paths[0]) is None)
+    if is_table:
         from mpirecon.models.region.mast import read_mast
 
         times, values, units, account = on_root(
             comm, lambda: read_mast(paths, keys.variables or [], time_units)
         )
-        times = _in_model_time(times, units, time_units, is_twin)
+        times = _in_model_time(times, units, time_units, notices)
         wind: Wind = MastWind(times, *values * factors[:2])
         notices.paths.update(paths)
         notices.inputs.append(f"velocity: {len(times):,} rows of {account}, for the whole region")
     else:
         field = _open_field(comm, keys, area, time_units, notices)
         units, times = field.time_units, np.asarray(field.times)
-        times = _in_model_time(times, units, time_units, is_twin)
+        times = _in_model_time(times, units, time_units, notices)
         wind = GriddedWind(times, area, lambda places: _reader(comm, field, places, factors))
     return wind
 
 
 def _open_field(
     comm: MPI.Intracomm, keys: "VelocityConfig", area: Area, time_units: TimeUnits, notices: Notices
-) -> Any:
+) -> "VectorField":
     from mpirecon.io.inputs.vector_field import open_vector_field
 
     request = FileRequest(
@@ -111,7 +113,9 @@ def _open_field(
     return field
 
 
-def _reader(comm: MPI.Intracomm, field: Any, places: Real, factors: Real) -> Callable[[int], Real]:
+def _reader(
+    comm: MPI.Intracomm, field: "VectorField", places: Real, factors: Real
+) -> Callable[[int], Real]:
     with agreed(comm):
         sampler = field.at(list(places))
 
@@ -123,12 +127,10 @@ def _reader(comm: MPI.Intracomm, field: Any, places: Real, factors: Real) -> Cal
     return read
 
 
-def _in_model_time(times: Real, units: TimeUnits, of_readings: TimeUnits, is_twin: bool) -> Real:
-    if is_twin:
-        return np.asarray(times - times[0] * bool(units.epoch))
-    if units.epoch and not of_readings.epoch and len(times) > 1:
-        raise BadInput(
-            f"{_KEY} has dates and the readings have none, so they cannot be matched. Give the "
-            "readings' times as dates, or the wind's as numbers on the same clock."
-        )
-    return times
+def _in_model_time(times: Real, units: TimeUnits, of_readings: TimeUnits, notices: Notices) -> Real:
+    if of_readings.epoch or not units.epoch or len(times) == 1:
+        return times
+    notices.notes.append(
+        f"Only the wind has dates, so t = 0 is its first, {when(times[0], units)}."
+    )
+    return np.asarray(times - times[0])

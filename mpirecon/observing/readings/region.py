@@ -10,7 +10,6 @@ from mpi4py import MPI
 from mpirecon.errors import BadInput
 from mpirecon.forces.tails.patterns import PatternsConfig
 from mpirecon.io.inputs.dates import TimeUnits
-from mpirecon.io.outputs.residuals import time_attributes
 from mpirecon.io.readings.entries import OUTSIDE
 from mpirecon.io.readings.places import Places
 from mpirecon.io.readings.readings import Readings
@@ -21,6 +20,7 @@ from mpirecon.models.region.region import Region
 from mpirecon.models.region.residence import LONGEST, Residence, longest_stay
 from mpirecon.models.region.resolution import choose_layout
 from mpirecon.models.region.sources import PlaneSource, plane_source
+from mpirecon.models.region.times import when
 from mpirecon.models.region.tracer_units import conversion
 from mpirecon.models.region.trajectories import CoarseWind
 from mpirecon.models.region.velocity import RegionVelocity
@@ -77,7 +77,7 @@ class RegionDomain(Domain):
             comm,
             lambda: [plane_source(p, f"tail.patterns[{i}]", area) for i, p in enumerate(patterns)],
         )
-        wind = open_wind(comm, case.velocity, area, given.time_units, self._is_twin, notices)
+        wind = open_wind(comm, case.velocity, area, given.time_units, notices)
         coarse, residence = self._follow(comm, wind, sources, given)
         if not self._is_twin:
             given = _filled(given, residence, notices)
@@ -90,7 +90,7 @@ class RegionDomain(Domain):
         known = {repr(pattern): source for pattern, source in zip(patterns, sources, strict=True)}
         region = Region(
             *(area, layout, wind, coarse, self._wind_error, sources, known),
-            *(residence, spans, units, time_attributes(given.time_units)),
+            *(residence, spans, units, given.time_units),
         )
         places = area.in_own_units(given.places, "the readings").mapped(area.to_plane, "m")
         placed = replace(given, places=places).scaled(units.factor, units.unit(f"/m{area.ndim}"))
@@ -109,13 +109,13 @@ class RegionDomain(Domain):
         self, comm: MPI.Intracomm, wind: Wind, sources: list[PlaneSource], readings: Readings
     ) -> tuple[CoarseWind, Residence]:
         """The wind on a lattice, and how long the sources' tracer stays in the region in it."""
-        area, estimate = self._area, set(self.case.method.estimate or ())
+        area, estimate = self._area, set(getattr(self.case.method, "estimate", None) or ())
         diffusivity, decay = self._model.diffusivity_and_decay
         decay /= _GUESS_ERROR if "decay" in estimate else 1
         first, last = float(readings.times[0]) - readings.window, float(readings.times[-1])
         first, last = 0.0 if self._is_twin else first, max(last, self.case.time.end or last)
         earliest = first - (0 if self._is_twin else longest_stay(area, diffusivity, decay))
-        span = _covered(wind.times, earliest, first, last), last
+        span = _covered(wind.times, earliest, (first, last), readings.time_units), last
         heights = [source.center[2] for source in sources if len(source.center) == 3]
         height = float(np.mean(heights or area.bounds[-1][0]))
         coarse = CoarseWind(wind, area, span, height)
@@ -132,16 +132,20 @@ class RegionDomain(Domain):
         )
 
 
-def _covered(times: np.ndarray, earliest: float, first: float, last: float) -> float:
+def _covered(
+    times: np.ndarray, earliest: float, span: tuple[float, float], units: TimeUnits
+) -> float:
     """When the run can start, at `earliest` or later, with a wind that has these times."""
     if len(times) < 2:
         return earliest
+    first, last = span
     slack = float(np.median(np.diff(times)))  # a record of means is stamped at their start or end
     if last > times[-1] + slack or last <= times[0] or first < times[0] - slack:
         raise BadInput(
-            f"velocity.file covers t = {times[0]:.12g} to {times[-1]:.12g} s, and the readings run "
-            f"from {first:.12g} to {last:.12g} s. Give a wind that starts some hours before them "
-            "and lasts to their end, or narrow time.start and time.end. Check the time zones too."
+            f"velocity.file covers {when(times[0], units)} to {when(times[-1], units)}, and the "
+            f"readings run from {when(first, units)} to {when(last, units)}. Give a wind that "
+            "starts some hours before them and lasts to their end, or narrow time.start and "
+            "time.end. Check the time zones too."
         )
     return min(first, max(earliest, float(times[0])))
 
@@ -155,7 +159,7 @@ def _filled(readings: Readings, residence: Residence, notices: Notices) -> Readi
         age = min(float(np.median(readings.times)) - residence.start, residence.longest)
         is_record_short = age < residence.longest
         notices.warnings.append(
-            f"The model follows tracer for {age / 3600:.1f} h, and then {np.median(missing):.0%} of "
+            f"The model follows tracer for {age / 3600:.1f} h, when {np.median(missing):.0%} of "
             "what one source emitted is still in the region. Older tracer is missing from the "
             "model, so rates may be too high. "
             + (
