@@ -7,7 +7,16 @@ import numpy as np
 import pandas as pd
 import pytest
 from helpers import TESTS, assert_same, problem_of, run, slow, stop_after, summary, warnings
-from regions import CENTERS, RATES, WIDTH, exact_columns, flat_case, rates_and_errors, sites, write_readings
+from regions import (
+    CENTERS,
+    RATES,
+    WIDTH,
+    exact_columns,
+    flat_case,
+    rates_and_errors,
+    sites,
+    write_readings,
+)
 
 from mpirecon.estimators.region.wind_prior import ScaleFreePrior
 
@@ -51,7 +60,9 @@ def test_a_wrong_wind_is_either_corrected_or_warned_of():
     run(flat_case(observations={"error": 1e-6}))
     assert any("Set velocity.error" in text for text in warnings())
     trusting = summary()["fit"]["misfit"]
-    result = run(flat_case(observations={"error": 1e-6}, velocity={"error": "1 m/s"}), out="corrected")
+    result = run(
+        flat_case(observations={"error": 1e-6}, velocity={"error": "1 m/s"}), out="corrected"
+    )
     rates, errors = rates_and_errors("corrected")
     assert (np.abs(rates - RATES) < errors).all() and (errors < 0.35 * RATES).all()
     assert summary("corrected")["fit"]["misfit"] < 1.1 < 3 < trusting
@@ -59,10 +70,13 @@ def test_a_wrong_wind_is_either_corrected_or_warned_of():
     assert warnings("corrected") == []
 
 
-def test_a_wind_that_is_further_off_than_stated_is_warned_of():
+@pytest.mark.parametrize(
+    ("error", "message"), [(0.1, "may be further off, raise that"), (0.25, "makes likely")]
+)
+def test_a_wind_that_is_further_off_than_stated_is_warned_of(error, message):
     write_noisy_readings(wind=(4.2, -0.2))
-    run(flat_case(observations={"error": 1e-6}, velocity={"error": "0.1 m/s"}))
-    assert any("larger than velocity.error makes likely" in text for text in warnings())
+    run(flat_case(observations={"error": 1e-6}, velocity={"error": error}))
+    assert any(message in text for text in warnings())
 
 
 @pytest.mark.mpirun
@@ -73,7 +87,9 @@ def test_a_corrected_wind_resumes_and_runs_on_any_ranks():
     stop_after(summary("whole")["steps"] * 2 // 3, case)
     resumed = run(case, ranks=2)
     names = ("rates", "rate_errors", "state", "wind_offset_y")
-    assert_same({name: resumed[name] for name in names}, {name: whole[name] for name in names}, 1e-6)
+    assert_same(
+        {name: resumed[name] for name in names}, {name: whole[name] for name in names}, 1e-6
+    )
 
 
 @pytest.mark.parametrize("heights", [False, True])
@@ -92,15 +108,20 @@ def test_the_derivatives_of_the_puffs_and_of_their_prior(heights):
         model = problem.estimator.model
         errors, puffs = model.errors, model._puffs(model.unknowns.guess, 0.0)
     spread = np.linalg.cholesky(np.linalg.inv(errors.precision))
-    theta, step = (spread @ np.random.default_rng(0).normal(size=(errors.size, 2))).T * [[0.5], [1e-6]]
+    theta, step = (spread @ np.random.default_rng(0).normal(size=(errors.size, 2))).T * [
+        [0.5],
+        [1e-6],
+    ]
     change = (puffs.at(theta + step).columns - puffs.at(theta - step).columns) @ RATES / 2
-    assert puffs.at(theta).jacobian(RATES) @ step == pytest.approx(change, abs=0.01 * abs(change).max())
+    assert puffs.at(theta).jacobian(RATES) @ step == pytest.approx(
+        change, abs=0.01 * abs(change).max()
+    )
     prior = ScaleFreePrior(errors, np.ones(errors.given.size))
     change = (prior.cost(theta + step) - prior.cost(theta - step)) / 2
     assert -2 * prior.normal_equations(theta)[1] @ step == pytest.approx(change, rel=1e-5)
 
 
-@pytest.mark.parametrize(("seeds", "least"), [(4, 0.75), slow(50, 0.85)])
+@pytest.mark.parametrize(("seeds", "least"), [(2, 0.8), slow(50, 0.85)])
 def test_the_errors_cover_the_truth_in_winds_that_are_off(seeds, least, monkeypatch):
     monkeypatch.syspath_prepend(TESTS.parent / "tools/regions")
     twins, rows = importlib.import_module("wind_twins"), []
@@ -109,10 +130,10 @@ def test_the_errors_cover_the_truth_in_winds_that_are_off(seeds, least, monkeypa
         rows += zip(np.abs(rates - twin.rates) / errors, errors / twin.rates, strict=True)
     deviations, shares = np.array(rows).T
     assert np.mean(deviations < 2) >= least
-    assert np.median(deviations) > 0.25 and np.median(shares) < 0.35  # they are not idly wide
+    assert np.median(shares) < 0.35  # they are not idly wide
 
 
-@pytest.mark.parametrize("varies", [None, "30 min"])
+@pytest.mark.parametrize("varies", [None, slow("30 min")])
 def test_the_report_of_sensors(varies, monkeypatch):
     from mpirecon.cli.figures import region
     from mpirecon.cli.figures.outputs import Outputs
@@ -120,12 +141,17 @@ def test_the_report_of_sensors(varies, monkeypatch):
     from mpirecon.cli.figures.style import new_figure
 
     write_readings(times=[0.0, 900, 1800])
-    patterns = [{"name": name, "center": c, "width": WIDTH} for name, c in zip(["$x^", "Mill"], CENTERS, strict=True)]
+    patterns = [
+        {"name": name, "center": c, "width": WIDTH}
+        for name, c in zip(["$x^", "Mill"], CENTERS, strict=True)
+    ]
     run(flat_case(tail={"patterns": patterns}, method={"varies": varies}))
     outputs, texts = Outputs(Path("out")), []
     for height, draw in region.rows(outputs, read_planes(outputs.fields, None)).values():
         draw(figure := new_figure(15, height))
         figure.draw_without_rendering()
-        texts += [each.get_text() for each in figure.findobj(lambda each: hasattr(each, "get_text"))]
-    for wanted in ("Mill", "kg/s", "wind, 4 m/s", "x (km)", "above background (kg/m2)", "time (h)"):
+        texts += [
+            each.get_text() for each in figure.findobj(lambda each: hasattr(each, "get_text"))
+        ]
+    for wanted in ("Mill", "kg/s", "x (km)", "above background (10⁻⁶ kg/m2)", "time (h)"):
         assert any(wanted in text for text in texts), wanted

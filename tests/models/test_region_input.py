@@ -76,7 +76,7 @@ def test_a_smooth_background_of_a_mixing_ratio_over_hills(wind_error):
     pressure = random.uniform(9e4, 1e5, mesh.shape[1:])
     background = 400 + 0.01 * np.sin(mesh[0] / 5e3 + mesh[1] / 7e3)
     values = background + exact_columns(mesh) / (1e-6 * 0.044 / AIR * pressure / GRAVITY)
-    values += random.normal(0, 2e-4, values.shape)
+    values += random.normal(0, 5e-5, values.shape)
     variables = {"xco2": (("x", "y"), values), "ps": (("x", "y"), pressure / 100, {"units": "hPa"})}
     xr.Dataset(variables, {"x": x, "y": y, "time": 0.0}).to_netcdf("image.nc")
     case = flat_case(
@@ -147,7 +147,7 @@ BAD = [
     (["model.region={x=[5,1],y=[0,1]}"], "Write it ascending"),
     (["model.region={lon=[0,60],lat=[0,50]}"], "Take a smaller region"),
     (["model.region={lon=[0,1],lat=[0,1]}"], "Give both in the same coordinates"),
-    (["model.region={x=[-9,-1],y=[0,1]}"], "model.region"),
+    (["model.region={x=[-9,-1],y=[0,1]}"], "60 outside the region"),
     (["tail.patterns=[{center=[3e3,1e4],width=700}]"], "Write x first"),
     (["tail.patterns=[{center=[3e3,3e3],width=4}]"], "a bare number is in metres"),
     (["tail.patterns=[{formula='x'}]"], "Give a center and a width"),

@@ -104,7 +104,8 @@ def _report(outputs: Outputs, planes: Planes | None) -> Path:
     figure = new_figure(_WIDTH, sum(heights))
     rows = iter(figure.subfigures(len(heights), height_ratios=heights, squeeze=False).flat)
     name = outputs.folder.path.resolve().name.encode(errors="replace").decode()
-    title = f"{name}: {outputs.status}{f', {_when(planes)}' if planes and 'region' not in outputs.summary else ''}"
+    when = f", {_when(planes)}" if planes and "region" not in outputs.summary else ""
+    title = f"{name}: {outputs.status}{when}"
     next(rows).text(0.5, 0.6, title, ha="center", va="center", size="x-large", parse_math=False)
     for _, draw in body:
         draw(next(rows))

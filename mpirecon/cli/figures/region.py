@@ -21,6 +21,7 @@ from mpirecon.numerics.jit import Real
 
 _IMAGES_SHOWN, _SENSORS_SHOWN, _RATES_SHOWN = 3, 4, 7
 _MOST_POINTS = 1500
+_SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 _HEIGHT = 4.6
 # A height in inches, and a function that draws on a figure of that height.
 Row = tuple[float, Callable[[FigureBase], None]]
@@ -34,12 +35,10 @@ def rows(outputs: Outputs, planes: Planes | None) -> dict[str, Row]:
     if planes.axes != ["x", "y"]:
         return {}
     plumes = region_maps.read_plumes(outputs.fields, planes)
-    data = data._replace(
-        observed=data.observed - data.background, modelled=data.modelled - data.background
-    )
+    data = _above_background(data)
 
     def overview(figure: FigureBase) -> None:
-        left, middle, right = figure.subplots(1, 3, width_ratios=[1.45, 1, 0.85])
+        left, middle, right = figure.subplots(1, 3, width_ratios=[1.5, 0.85, 0.95])
         height = f", z = {planes.slice_at.place:.4g} m" if planes.slice_at else ""
         title = f"Plumes{_when(planes.time, data)}{height}"
         region_maps.plume_map(left, plumes, outputs.sources, data, title)
@@ -51,7 +50,6 @@ def rows(outputs: Outputs, planes: Planes | None) -> dict[str, Row]:
         right.set(
             xlabel=data.label("model − background"), ylabel=data.label("observed − background")
         )
-        right.ticklabel_format(scilimits=(-2, 4))
 
     found: dict[str, Row] = {"map": (_HEIGHT, overview)}
     if data.corners is None:
@@ -73,6 +71,19 @@ def rows(outputs: Outputs, planes: Planes | None) -> dict[str, Row]:
             name = "readings" + f"-{count + 1}" * bool(count)
             found[name] = 0.8 + float(np.clip(4.2 * height / width, 1.5, _HEIGHT)), draw
     return found
+
+
+def _above_background(data: Residuals) -> Residuals:
+    """With a power of ten in the unit, if the values would have many zeros."""
+    observed, modelled = data.observed - data.background, data.modelled - data.background
+    power = 3 * int(np.log10(np.abs(modelled).max() or 1) // 3)
+    power *= not 0.05 < np.abs(modelled).max() < 1e4
+    scale = f"10{str(power).translate(_SUPERSCRIPTS)} " * bool(power)
+    return data._replace(
+        observed=observed / 10.0**power,
+        modelled=modelled / 10.0**power,
+        units=(scale + data.units).strip(),
+    )
 
 
 def _lowest_layer(data: Residuals, image: int) -> np.ndarray:

@@ -116,7 +116,6 @@ def overpass(
         axes.set(title=title, facecolor=_NO_DATA)
     label, place = data.label("above background"), panels[-1].inset_axes((1.03, 0, 0.04, 1))
     figure.colorbar(cells, cax=place, label=label, extend="both")
-    place.ticklabel_format(scilimits=(-2, 4), useMathText=True)
 
 
 def _frame(axes: Axes, plumes: Plumes, sources: Sources, with_names: bool) -> None:
@@ -126,13 +125,17 @@ def _frame(axes: Axes, plumes: Plumes, sources: Sources, with_names: bool) -> No
         place = source[first], source[second]
         axes.plot(*place, "o", markersize=5, color="black", markerfacecolor="white")
         if with_names:
-            is_right = place[0] > np.quantile(plumes.limits[0], 0.8)
+            # Upwind, where it covers no plume, unless that is off the map.
+            east, north = plumes.wind[:, np.hypot(*(plumes.wind_places.T - place).T).argmin()]
+            share = (place[0] - plumes.limits[0, 0]) / np.ptp(plumes.limits[0])
+            is_right, is_below = share > 0.78 or (east > 0 and share > 0.22), north > 0
             axes.annotate(
                 plain(source.get("name", ""), 24),
                 place,
-                (-6 if is_right else 6, 6),
+                (-6 if is_right else 6, -6 if is_below else 6),
                 textcoords="offset points",
                 ha="right" if is_right else "left",
+                va="top" if is_below else "bottom",
                 path_effects=_HALO,
             ).set_in_layout(False)
     axes.set(xlim=plumes.limits[0], ylim=plumes.limits[1])

@@ -43,7 +43,7 @@ def with_error(value: float, error: float) -> str:
     decimals = 1 - math.floor(math.log10(error)) if 0 < error < math.inf else None
     if decimals is not None and 0 <= decimals <= 6 and abs(value) < 1e6:
         return f"{value:.{decimals}f} ± {error:.{decimals}f}"
-    return f"{value:.5g}" + f" ± {error:.2g}" * (error > 0)
+    return f"{value:.5g}" + f" ± {error:.2g}" * bool(error > 0)
 
 
 def names_on_map(axes: Axes, sources: Sources, coordinates: Sequence[str]) -> None:

@@ -166,7 +166,7 @@ class RegionModel(SourceModel):
     def warnings(self, solution: Solution) -> list[str]:
         named = self.unknowns.named(solution.values)
         return [
-            *results.on_exact_wind(self.region, self.readings, solution),
+            *results.on_wind(self.region, self.readings, solution),
             *results.on_changed_sources(self.region, self.names, self.sources(named)),
         ]
 

@@ -43,13 +43,18 @@ def wind_arrows(region: Region, t: float) -> dict[str, Variable]:
     return {f"wind_{name}": Variable(("wind_point",), each) for name, each in columns.items()}
 
 
-def on_exact_wind(region: Region, readings: Readings, solution: Solution) -> list[str]:
-    """A warning if the wind is trusted, and the fit is worse than the noise allows."""
+def on_wind(region: Region, readings: Readings, solution: Solution) -> list[str]:
+    """A warning that names the likeliest cause, if the fit is worse than the noise allows."""
     limit = max(_ABOVE_NOISE, 1 + 3 / np.sqrt(2 * len(readings)))
     is_above_noise = readings.errors is not None and solution.misfit > limit
     is_poor = is_above_noise or solution.correlation >= STRUCTURED
-    if region.wind_error or not is_poor or solution.scatter < _HARMLESS_SCATTER:
+    if not is_poor or solution.scatter < _HARMLESS_SCATTER:
         return []
+    if region.wind_error:
+        return [
+            "The fit is worse than the noise allows, though the wind has been corrected within "
+            "velocity.error. If the wind may be further off, raise that."
+        ]
     return [
         "The fit is worse than the noise allows, and the wind is taken as exact. If it is not, "
         'rates may be off by many times their errors. Set velocity.error, as in "1 m/s".'
