@@ -50,6 +50,18 @@ def test_the_tutorial():
     assert abs(widths["value"] - 0.3 / 0.33) < 3.5 * widths["error"] < 0.005
 
 
+@pytest.mark.long
+def test_the_tutorial_of_an_overpass():
+    page = ROOT / "docs/overpass.md"
+    output = bash("exec 2>&1\n" + shell_of(page), reports=False)
+    for quoted in re.findall(r"(?m)^> (.*?)(?: …)?$", page.read_text()):
+        assert quoted in output
+    result = mpirecon.Result("found")
+    for source, true in zip(result.summary["sources"], (1.5, 0.6, 0.9), strict=True):
+        assert abs(source["rate"] - true) < 1.5 * source["error"] < 0.25 * true
+    assert result.warnings == []
+
+
 @pytest.mark.mpirun
 @pytest.mark.parametrize("page", ["README.md", "docs/commands.md"])
 def test_the_commands_of_a_page(page):
