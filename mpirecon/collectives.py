@@ -63,6 +63,14 @@ def exchange_in_pairs(
             )
 
 
+def start_swap(
+    comm: MPI.Intracomm, rank: int, sent: NDArray[Any], received: NDArray[Any], tag: int
+) -> list[MPI.Request]:
+    """Start to send one contiguous array to a rank, and to fill another from it."""
+    requests = [comm.Irecv(piece, rank, tag) for piece in _pieces(received)]
+    return requests + [comm.Isend(piece, rank, tag) for piece in _pieces(sent)]
+
+
 def idle_barrier(comm: MPI.Intracomm) -> None:
     """A barrier for long waits. MPI's own would keep a core busy that another rank may need."""
     request, nap = comm.Ibarrier(), _SHORTEST_NAP

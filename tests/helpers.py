@@ -23,6 +23,7 @@ from mpirecon.io.inputs.files import open_series
 from mpirecon.io.inputs.fourier import Analysis
 from mpirecon.io.inputs.stored import FileRequest
 from mpirecon.io.outputs.position import Position
+from mpirecon.numerics import exchange
 from mpirecon.run.driver import Driver
 from mpirecon.run.history import History
 
@@ -147,6 +148,11 @@ def error(estimate, truth):
 def problem_of(table, comm=MPI.COMM_SELF):
     with build(comm, make_plan(comm, BuildRequest(validate(table)))) as problem:
         yield problem
+
+
+def on_nodes_of(ranks):
+    """A patch under which only so many neighbours in an exchange share memory."""
+    return mock.patch.object(exchange, "ranks_of_node", lambda comm: comm.Split(comm.rank // ranks))
 
 
 def driver_of(problem):

@@ -100,7 +100,7 @@ def build(comm: MPI.Intracomm, plan: Plan, refinement: float = 1.0) -> Iterator[
     """
     case, request = plan.case, plan.request
     check_memory(comm, case, process_grid(case.shape, comm.size))
-    grid = Grid(comm, case.shape, plan.data.box)
+    grid = Grid(comm, case.shape, plan.data.box, case.model.field_precision)
     transform = Transform(grid, transform_fields(case))
     out, notices = OutputNames(request.out), Notices(notes=[*plan.notes])
     setup = Setup(case, transform, plan.formulas, request.attachments, plan.span, out, notices)

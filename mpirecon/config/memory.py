@@ -10,8 +10,10 @@ from mpi4py import MPI
 
 from mpirecon.config.case import Case
 from mpirecon.errors import BadInput
+from mpirecon.numerics.blocks import pitch
 from mpirecon.numerics.box import kept_shape
-from mpirecon.numerics.decomposition import plane_group_width
+from mpirecon.numerics.decomposition import exchange_sizes
+from mpirecon.numerics.exchange import CHUNKS_IN_FLIGHT
 from mpirecon.numerics.low_modes import approximate_count
 from mpirecon.parallel import agreed
 from mpirecon.parts.section import Footprint
@@ -20,6 +22,8 @@ from mpirecon.parts.section import Footprint
 PROCESS_BYTES = 250e6
 # The blocks of the transforms, and a piece of a field on its way to a file.
 _BLOCK_BYTES = 16e6
+# L and the weights of norms, which are double in either precision.
+_BYTES_A_MODE = 16
 
 
 def footprints(case: Case, ranks: int) -> list[Footprint]:
@@ -37,19 +41,18 @@ def array_bytes(case: Case, cuts: tuple[int, ...]) -> float:
     shape, kept, parts = case.shape, kept_shape(case.shape), footprints(case, math.prod(cuts))
     spectral, physical, vectors, replicated = map(sum, [*zip(*parts, strict=True)][:4])
 
-    # An exchange has two buffers, which share the piece that stays on the rank.
-    fields = transform_fields(case)
-    between = [fields * kept[-1] * shape[0]]
-    if len(shape) == 3:
-        lengths = {shape[1] // cuts[1], -(-shape[1] // cuts[1])}
-        between[0] *= cuts[1] * max(plane_group_width(shape, cuts, length) for length in lengths)
-        between.append(2 * kept[2] * kept[0] * shape[1])
-    buffers = sum(size * (2 - 1 / cut) for size, cut in zip(between, cuts, strict=True))
+    # An exchange holds its lines and, at worst, some chunks on their way to and from all partners.
+    item_bytes, buffers = case.model.field_precision.complex.itemsize, 0
+    for each in exchange_sizes(shape, cuts, item_bytes):
+        in_flight = 2 * min(CHUNKS_IN_FLIGHT, each.chunks) * (each.ranks - 1) * each.width
+        fields = min(transform_fields(case), each.most_fields)
+        buffers += fields * each.lines * (pitch(each.length) + in_flight)
 
-    shared = 16 * (spectral * math.prod(kept) + 1.03 * buffers) + 8 * physical * math.prod(shape)
+    modes = (item_bytes * spectral + _BYTES_A_MODE) * math.prod(kept)
+    shared = modes + item_bytes / 2 * physical * math.prod(shape)
     low = approximate_count(case.model.periodic_box, case.observations.modes or 0)
     of_modes = 16 * min(low, math.prod(kept)) * vectors
-    return shared / math.prod(cuts) + of_modes + replicated + _BLOCK_BYTES
+    return shared / math.prod(cuts) + item_bytes * buffers + of_modes + replicated + _BLOCK_BYTES
 
 
 def check_memory(comm: MPI.Intracomm, case: Case, cuts: tuple[int, ...]) -> None:

@@ -11,11 +11,11 @@ from mpi4py import MPI
 from mpirecon.models.equation import Equation
 from mpirecon.models.velocity import Velocity
 from mpirecon.numerics.box import Box, cutoff
+from mpirecon.numerics.fftw import share_wisdom
 from mpirecon.numerics.grid import Grid
 from mpirecon.numerics.jit import Complex, Real
 from mpirecon.numerics.low_modes import LowModes, largest_radius, reach
 from mpirecon.numerics.transform import Transform
-from mpirecon.numerics.wisdom import share_wisdom
 
 # A rank's share of the model's grid must be this many times the small one for it to pay.
 LEAST_SAVING = 6
@@ -35,7 +35,7 @@ def coarse_advection(equation: Equation, modes: LowModes) -> "CoarseAdvection | 
     comm, box = modes.grid.comm, modes.grid.box
     if not (shape := coarse_shape(modes.grid.shape, box, modes.radius, comm.size)):
         return None
-    grid = Grid(MPI.COMM_SELF, shape, box)
+    grid = Grid(MPI.COMM_SELF, shape, box, modes.grid.precision)
     modes.grid.dependents.append(grid)
     Transform(grid, grid.ndim)
     share_wisdom(comm)  # so that every rank gets the same bits

@@ -3,7 +3,7 @@
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Sequence
-from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Self
+from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal, Self
 
 import numpy as np
 
@@ -11,13 +11,15 @@ from mpirecon.errors import BadInput
 from mpirecon.models.theorems import Samples, Setting
 from mpirecon.models.velocity import Velocity
 from mpirecon.numerics.box import Box
+from mpirecon.numerics.factors import AnyFactor
 from mpirecon.numerics.jit import Complex, Real
 from mpirecon.numerics.low_modes import magnitude
+from mpirecon.numerics.precision import PRECISIONS, Precision
 from mpirecon.numerics.stepping import Propagator
 from mpirecon.numerics.transform import ONE, Transform
 from mpirecon.parts.registry import Part
 from mpirecon.parts.section import Footprint, check_per_axis
-from mpirecon.parts.values import PER_AXIS, Positive, Size
+from mpirecon.parts.values import NAME, PER_AXIS, Positive, Size
 
 if TYPE_CHECKING:
     from mpirecon.config.case import Case
@@ -40,8 +42,8 @@ class Equation(ABC):
         self.state_weights: Real = self.grid.parseval_weights()
         self.force_weights: Real = self.state_weights
         # Factors that turn φ and g into each dataset of a result, component by component.
-        self.state_outputs: dict[str, Sequence[Complex]] = {"state": [ONE]}
-        self.force_outputs: dict[str, Sequence[Complex]] = {"force": [ONE]}
+        self.state_outputs: dict[str, Sequence[AnyFactor]] = {"state": [ONE]}
+        self.force_outputs: dict[str, Sequence[AnyFactor]] = {"force": [ONE]}
 
     def sobolev_weights(self, alpha: float) -> Real:
         """For the paper's norms ‖g‖²_α = Σ |k|^{2α} |g_k|². Its fields have no mean."""
@@ -97,6 +99,7 @@ class EquationConfig(Part):
     equation: str
     grid: Annotated[list[Size], PER_AXIS]
     box: Annotated[list[Positive], PER_AXIS] | None = None
+    precision: Annotated[Literal["double", "single"], NAME] = "double"
 
     # The keys of its diffusivity and its decay, and then any others that [truth] may have too.
     coefficient_keys: ClassVar[tuple[str, ...]]
@@ -135,6 +138,10 @@ class EquationConfig(Part):
         return diffusivity, decay
 
     @property
+    def field_precision(self) -> Precision:
+        return PRECISIONS[self.precision]
+
+    @property
     def periodic_box(self) -> Box:
         """Its box, with the origin at 0."""
         return Box(tuple(self.box or [2 * math.pi] * len(self.grid)), (0.0,) * len(self.grid))
@@ -147,7 +154,7 @@ class EquationConfig(Part):
     @property
     def advection_cost(self) -> Footprint:
         """The arrays that the equation holds, and the products of one evaluation of A."""
-        return Footprint(spectral=4, products=((1, len(self.grid)),))
+        return Footprint(spectral=2, products=((1, len(self.grid)),))
 
     def footprint(self, case: "Case", ranks: int) -> Footprint:
         return Footprint(self.advection_cost.spectral, case.ndim, transform_fields=case.ndim)

@@ -14,8 +14,10 @@ import numpy as np
 from mpirecon.errors import BadInput
 from mpirecon.models.equation import Equation, EquationConfig
 from mpirecon.models.theorems import Samples, Setting, navier_stokes_conditions, ratio
-from mpirecon.models.velocity import Velocity, largest_crossing_rate
-from mpirecon.numerics.jit import Complex, Real, Real3, Start1, kernel
+from mpirecon.models.velocity import Velocity
+from mpirecon.numerics.factors import Factor
+from mpirecon.numerics.jit import Callee, Complex, Real, RealField2, RealField3
+from mpirecon.numerics.simd import LANES, load, store
 from mpirecon.numerics.transform import Transform
 from mpirecon.parts.section import Footprint
 from mpirecon.parts.values import NonNegative
@@ -32,15 +34,21 @@ class NavierStokes(Equation):
     def __init__(self, transform: Transform, viscosity: float, drag: float) -> None:
         super().__init__(transform, viscosity, drag)
         kx, ky = self.grid.k
-        self._to_u, self._to_v = _velocity_factors(self.grid.k)
-        self._stress_factors = [kx**2 - ky**2 + 0j, kx * ky + 0j]
+        self._to_u, self._to_v = to_velocity = [
+            *map(transform.factor, _velocity_factors(self.grid.k))
+        ]
+        self._stress_factors = [
+            transform.factor(kx**2 - ky**2),
+            Factor(ky[:, 0] + 0j, transform.factor(kx).profile),
+        ]
 
         (drop_mean,) = self.input_factors(self.grid.k, components=1)
         k_squared = self.grid.k_squared()
         self.force_weights = self.state_weights / np.where(k_squared == 0, 1, k_squared)
         self.state_weights = self.state_weights * drop_mean.real
-        self.state_outputs = {"state": [drop_mean], "velocity": [self._to_u, self._to_v]}
-        self.force_outputs = {"force": [self._to_u, self._to_v], "force_curl": [drop_mean]}
+        without_mean = [transform.factor(drop_mean)]
+        self.state_outputs = {"state": without_mean, "velocity": to_velocity}
+        self.force_outputs = {"force": to_velocity, "force_curl": without_mean}
 
     @staticmethod
     def input_factors(k: Sequence[Real], components: int) -> Sequence[Complex]:
@@ -69,11 +77,11 @@ class NavierStokes(Equation):
         self.transform.product(velocities, _mixed_stresses, self._mixed_factors, out)
 
     def crossing_rate(self, state: Complex, t: float) -> float:
-        largest_k = np.array(self.grid.largest_k)
-        return self.transform.maximum(
-            [(state, self._to_u), (state, self._to_v)],
-            lambda velocity: largest_crossing_rate(velocity, largest_k),
-        )
+        scaled = zip((self._to_u, self._to_v), self.grid.largest_k, strict=True)
+        terms = [(state, to._replace(phases=k * to.phases)) for to, k in scaled]
+        largest = np.zeros((1, 1, 2 * self.grid.shape[-1]), self.grid.precision.real)
+        self.transform.product(terms, _crossing_rates, [], state, largest)
+        return self.grid.largest(float(largest.max()))
 
     def without_diffusion(
         self, transform: Transform, low_pass: Callable[[Velocity], Velocity]
@@ -94,9 +102,9 @@ class NavierStokes(Equation):
         return f"{variable!r} {note}" if components == 1 else None
 
     @cached_property
-    def _mixed_factors(self) -> list[Complex]:
+    def _mixed_factors(self) -> list[Factor]:
         kx, ky = self.grid.k
-        return [kx**2 + 0j, -(ky**2) + 0j, self._stress_factors[1]]
+        return [*map(self.transform.factor, (kx**2, -(ky**2))), self._stress_factors[1]]
 
 
 class NavierStokesConfig(EquationConfig):
@@ -117,7 +125,7 @@ class NavierStokesConfig(EquationConfig):
 
     @property
     def advection_cost(self) -> Footprint:
-        return Footprint(spectral=12, products=((2, 2),))
+        return Footprint(spectral=8, products=((2, 2),))
 
     def build(self, transform: Transform, velocity: Velocity | None) -> Equation:
         return NavierStokes(transform, *self.diffusivity_and_decay)
@@ -134,21 +142,30 @@ def _velocity_factors(k: Sequence[Real]) -> list[Complex]:
     return [np.where(is_mean, 1, 1j * ky / k_squared), np.where(is_mean, -1j, -1j * kx / k_squared)]
 
 
-@kernel
-def _stresses(velocity: Real3, out: Real3, rows: Start1) -> None:
-    for i in range(velocity.shape[1]):
-        for j in range(velocity.shape[2]):
-            u, v = velocity[0, i, j], velocity[1, i, j]
-            out[0, i, j] = u * v
-            out[1, i, j] = v * v - u * u
+@Callee
+def _stresses(values: RealField2, length: int, given: RealField3, one: int, other: int) -> None:
+    second = values.shape[1]
+    for j in range(0, length, 2 * LANES):
+        u, v = load(values, j, LANES), load(values, second + j, LANES)
+        store(values, j, LANES, u * v)
+        store(values, second + j, LANES, v * v - u * u)
 
 
-@kernel
-def _mixed_stresses(velocities: Real3, out: Real3, rows: Start1) -> None:
-    for i in range(velocities.shape[1]):
-        for j in range(velocities.shape[2]):
-            ax, ay = velocities[0, i, j], velocities[1, i, j]
-            bx, by = velocities[2, i, j], velocities[3, i, j]
-            out[0, i, j] = ax * by
-            out[1, i, j] = ay * bx
-            out[2, i, j] = ay * by - ax * bx
+@Callee
+def _mixed_stresses(
+    values: RealField2, length: int, given: RealField3, one: int, other: int
+) -> None:
+    for j in range(length):
+        ax, ay, bx, by = values[0, j], values[1, j], values[2, j], values[3, j]
+        values[0, j], values[1, j], values[2, j] = ax * by, ay * bx, ay * by - ax * bx
+
+
+@Callee
+def _crossing_rates(
+    values: RealField2, length: int, given: RealField3, one: int, other: int
+) -> None:
+    """given[0, 0] = the largest |u| + |v| so far at each place in the rows. A NaN stays."""
+    u, v, largest = values[0], values[1], given[0, 0]
+    for j in range(length):
+        rate = abs(u[j]) + abs(v[j])
+        largest[j] = rate if rate > largest[j] or rate != rate else largest[j]

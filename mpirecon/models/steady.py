@@ -22,11 +22,13 @@ class SteadySolution(ForcedSolution):
     def __init__(self, equation: Equation, initial: Callable[[], Complex], force: Force) -> None:
         super().__init__("truth", equation, initial, force, spin_up=0.0, start=0.0)
         grid, self._is_damped = equation.grid, equation.linear < 0
-        self._scale = self._is_damped / np.sqrt(np.where(self._is_damped, -equation.linear, 1))
+        scale = self._is_damped / np.sqrt(np.where(self._is_damped, -equation.linear, 1))
+        self._scale = scale.astype(grid.precision.real)
         self._work = grid.spectral()
         self._forced_since = -(grid.largest(float(self._scale.max())) ** 2)
         g, weights = force.at(0.0), equation.force_weights
-        if grid.norm(g, weights * ~self._is_damped) > 1e-12 * grid.norm(g, weights):
+        undamped = grid.norm(g, weights * ~self._is_damped)
+        if undamped > grid.precision.tolerance(1e-12) * grid.norm(g, weights):
             raise BadInput(
                 "The stationary Sieve needs a steady state, and this truth has none: nothing "
                 "removes what its source adds. Set model.decay, or take the mean out of the source."
@@ -41,7 +43,8 @@ class SteadySolution(ForcedSolution):
         self.state[self._is_damped] = 0
         for _ in range(2):  # the second round mends what round-off has left
             self.tendency(0.0, self.state, residual := self.equation.grid.spectral())
-            v = self._solve(self._scale * (residual + self.equation.linear * self.state))
+            residual += self.equation.linear * self.state
+            v = self._solve(self._scale * residual)
             self.state += self._scale * (v + self._skew(v))
 
     def _skew(self, field: Complex) -> Complex:
@@ -54,7 +57,7 @@ class SteadySolution(ForcedSolution):
         solution, direction = grid.spectral(), residual.copy()
         first = size = grid.norm(residual, weights)
         for _ in range(_MOST_ITERATIONS):
-            if size <= _TOLERANCE * first:
+            if size <= grid.precision.tolerance(_TOLERANCE) * first:
                 return solution
             skewed = self._skew(direction)
             step = size**2 / (grid.norm(direction, weights) ** 2 + grid.norm(skewed, weights) ** 2)

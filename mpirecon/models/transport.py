@@ -8,9 +8,8 @@ import numpy as np
 from mpirecon.models.equation import Equation, EquationConfig
 from mpirecon.models.theorems import Samples, Setting, ratio, transport_conditions
 from mpirecon.models.velocity import Velocity
-from mpirecon.numerics.jit import Complex, Integer, Real
-from mpirecon.numerics.kernels import multiply_by_rows
-from mpirecon.numerics.transform import ONE, Transform
+from mpirecon.numerics.jit import Complex
+from mpirecon.numerics.transform import Transform
 from mpirecon.parts.registry import LINEAR_EQUATION
 from mpirecon.parts.values import NonNegative
 
@@ -27,13 +26,7 @@ class Transport(Equation):
         self.velocity = velocity
 
     def advect(self, state: Complex, t: float, out: Complex) -> None:
-        velocity = list(self.velocity.rows(t))
-
-        def flux(tracer: Real, fluxes: Real, rows: Integer) -> None:
-            for axis, component in enumerate(velocity):
-                multiply_by_rows(tracer[0], component, rows, fluxes[axis])
-
-        self.transform.convergence([(state, ONE)], flux, out)
+        self.transform.flux_convergence(state, self.velocity.rows(t), out)
 
     def crossing_rate(self, state: Complex, t: float) -> float:
         return self.velocity.crossing_rate(t)

@@ -14,7 +14,7 @@ from mpirecon.numerics.formulas.probes import TOLERANCE
 from mpirecon.numerics.formulas.resolution import unresolved_share
 from mpirecon.numerics.formulas.sampler import Expression, SampledField
 from mpirecon.numerics.grid import Grid
-from mpirecon.numerics.jit import Complex, Real, Real1, Real3, kernel
+from mpirecon.numerics.jit import Complex, Real, Real1, RealField3, kernel
 from mpirecon.numerics.transform import Transform
 
 if TYPE_CHECKING:
@@ -66,13 +66,14 @@ class GivenVelocity(Velocity):
         self._rows = self._field.values.reshape(grid.ndim, -1, grid.shape[-1])
         if any(isinstance(component, GridValues) for component in formulas):
             self._check_divergence()
-        if self.unresolved > _ROUND_OFF:
+        self._needs_truncating = self.unresolved > grid.precision.tolerance(_ROUND_OFF)
+        if self._needs_truncating:
             self._truncate()
 
     def rows(self, t: float) -> Real:
         if self._field.update(t):
             self.version += 1
-            if self.unresolved > _ROUND_OFF:
+            if self._needs_truncating:
                 self._truncate()
         return self._rows
 
@@ -90,7 +91,8 @@ class GivenVelocity(Velocity):
             gradient += grid.norm(
                 self._modes, weights * (grid.k_squared() + min(grid.box.sides) ** -2)
             )
-        if divergence > TOLERANCE * gradient:
+        rounding = grid.precision.round_off * max(grid.shape)  # which differentiating amplifies
+        if divergence > max(TOLERANCE, rounding) * gradient:
             raise BadInput(
                 f"The velocity is not divergence-free: div v has an rms of {divergence:.2g}. Check "
                 "that its axes and components are in the order x, y, z, and that it is periodic."
@@ -103,7 +105,7 @@ class GivenVelocity(Velocity):
 
 
 @kernel
-def largest_crossing_rate(velocity: Real3, largest_k: Real1) -> float:
+def largest_crossing_rate(velocity: RealField3, largest_k: Real1) -> float:
     """The largest Σ |v_a| k_a in a block (component, row, point), or infinity at a NaN."""
     largest = 0.0
     for i in range(velocity.shape[1]):

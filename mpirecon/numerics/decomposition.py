@@ -1,10 +1,14 @@
 """How many ways to cut each axis: slabs in 2D, pencils in 3D."""
 
+import math
+from typing import NamedTuple
+
 from mpirecon.errors import BadInput
 from mpirecon.numerics.box import kept_shape
 
-NARROWEST_PLANE_GROUP = 16
-SHORTEST_MESSAGE = 2**17  # bytes
+FEWEST_PLANES = 4
+MOST_CHUNKS = 8  # along x
+SHORTEST_MESSAGE = 2**15  # bytes of one field
 
 
 def process_grid(shape: tuple[int, ...], ranks: int) -> tuple[int, ...]:
@@ -33,11 +37,56 @@ def _best_cuts(shape: tuple[int, ...], ranks: int) -> tuple[int, ...] | None:
     return min((cuts for cuts in fits if cuts[1] <= most_y), key=sum, default=None)
 
 
-def plane_group_width(shape: tuple[int, ...], cuts: tuple[int, ...], length: int) -> int:
-    """How many of a rank's `length` values of y go through the middle of a 3D transform together.
+def chunk_widths(shape: tuple[int, ...], cuts: tuple[int, ...], item_bytes: int) -> tuple[int, int]:
+    """How many values of x, and how many y-planes, go through an exchange together.
 
-    Few, so that its largest buffer is small; but enough for whole cache lines and long messages.
+    Few, so that the buffers are small and much of the sending overlaps with work; but enough for
+    whole cache lines and long messages.
     """
-    sent = 16 * kept_shape(shape)[-1] * shape[0] / cuts[0] ** 2
-    least = max(NARROWEST_PLANE_GROUP, SHORTEST_MESSAGE / sent)
-    return next((w for w in range(1, length) if w >= least and length % w == 0), length)
+    kept = kept_shape(shape)
+    x, lines, planes = -(-shape[0] // cuts[0]), kept[-1] / cuts[0], 1
+    if len(shape) == 3:
+        plane_sizes = lines * x, lines * kept[0] / cuts[1]  # of a message in either exchange
+        sent = [item_bytes * size for size, cut in zip(plane_sizes, cuts, strict=True) if cut > 1]
+        least = max(FEWEST_PLANES, SHORTEST_MESSAGE / min(sent, default=math.inf))
+        planes = _even_width(-(-shape[1] // cuts[1]), least, 4)
+    if cuts[0] == 1:
+        return x, planes
+    least = max(x / MOST_CHUNKS, SHORTEST_MESSAGE / (item_bytes * planes * lines))
+    return _even_width(x, least, 8), planes
+
+
+class ExchangeSizes(NamedTuple):
+    """Of the busiest rank in one exchange, for the models of memory and time."""
+
+    ranks: int
+    most_fields: int
+    lines: int  # of one field
+    length: int  # of a line
+    width: int  # of a chunk
+    chunks: int
+    repeats: int  # in one transform
+
+
+def exchange_sizes(
+    shape: tuple[int, ...], cuts: tuple[int, ...], item_bytes: int
+) -> list[ExchangeSizes]:
+    """Of the exchange along x and, in 3D, of the one along y."""
+    kept, widths = kept_shape(shape), chunk_widths(shape, cuts, item_bytes)
+    depth = -(-kept[-1] // cuts[0])
+    chunks = [
+        -(-size // (cut * width)) for size, cut, width in zip(shape, cuts, widths, strict=False)
+    ]
+    along_x = ExchangeSizes(cuts[0], 4, depth * widths[1], shape[0], widths[0], chunks[0], 1)
+    if len(shape) == 2:
+        return [along_x]
+    along_y = ExchangeSizes(
+        cuts[1], 2, depth * -(-kept[0] // cuts[1]), shape[1], widths[1], chunks[1], 1
+    )
+    return [along_x._replace(repeats=chunks[1]), along_y]
+
+
+def _even_width(length: int, least: float, multiple: int) -> int:
+    """The width of nearly equal chunks, as many as `length` has room for at this least width."""
+    chunks = max(1, math.floor(length / least))
+    return min(length, multiple * math.ceil(length / chunks / multiple))

@@ -5,7 +5,7 @@ from mpi4py import MPI
 
 from mpirecon.numerics.box import cutoff
 from mpirecon.numerics.grid import Grid
-from mpirecon.numerics.jit import Complex, Complex2, Real, Real1, Real2, kernel
+from mpirecon.numerics.jit import Complex, Field2, Real, Real1, Real2, Weights2, kernel
 
 # The edge begins at this share of the largest wavenumber, along any axis.
 _EDGE = 0.85
@@ -33,12 +33,12 @@ class Edge:
 
 @kernel
 def _add_energies(
-    field: Complex2, weights: Real2, across: Real2, along: Real2, sums: Real1
+    field: Field2, weights: Weights2, across: Real2, along: Real2, sums: Real1
 ) -> None:
     for i in range(field.shape[0]):
         inner = edge = 0.0
         for j in range(field.shape[1]):
-            square = field[i, j].real ** 2 + field[i, j].imag ** 2
+            square = np.float64(field[i, j].real) ** 2 + np.float64(field[i, j].imag) ** 2
             energy = weights[i, j] * (across[0, i] + along[0, j]) * square
             if across[1, i] + along[1, j] > 0:
                 edge += energy

@@ -1,95 +1,173 @@
 """The global transpose between two passes of a transform."""
 
+from collections.abc import Callable, Iterator
+from typing import Any, NamedTuple
+
 import numpy as np
 from mpi4py import MPI
 
 from mpirecon import collectives
+from mpirecon.numerics.blocks import aligned_zeros, pitch
 from mpirecon.numerics.jit import Complex, Integer
+from mpirecon.numerics.shared_memory import ranks_of_node, shared_zeros
 
-# As Alltoallv takes it: a buffer, with the size and the offset of each rank's piece.
-_Side = tuple[Complex, tuple[list[int], list[int]]]
+# While one chunk is worked on, the next is on its way here and the last on its way back.
+CHUNKS_IN_FLIGHT = 3
+
+_TO_FAR, _TO_NEAR, _MEETING = range(3)  # the tags of messages
+_NOTHING = bytearray()
 
 
-def padded(run: int | Integer) -> Integer:
-    """The room for a run of so many numbers. Runs a power of two apart would share cache lines."""
-    return np.asarray(run + 4 * (run % 64 == 0))
+class Chunk(NamedTuple):
+    """This rank's values of b from `first` on. Its run of them for an a starts at
+
+    buffer[starts[field, outer, a] + shifts[a]].
+    """
+
+    first: int
+    length: int
+    shifts: Integer
+
+    def part(self, start: int, length: int) -> "Chunk":
+        """What it has of `length` values from its value number `start` on."""
+        start = min(start, self.length)
+        return Chunk(self.first + start, min(length, self.length - start), self.shifts + start)
+
+
+class _Transfer(NamedTuple):
+    """What one chunk moves between this rank and a rank of another node, as (field, line, b)."""
+
+    rank: int
+    near: Complex  # that rank's b in this rank's lines
+    packed: Complex  # the same, contiguous
+    far: Complex  # this rank's b in that rank's lines
 
 
 class Exchange:
-    """Turns fields of shape (outer, my a, all b, inner) into (outer, all a, my b, inner) and back.
+    """Lets fields of shape (outer, my a, all b) be worked on as (outer, all a, my b).
 
-    The first is the *near* side, toward Fourier space, and the second the *far* side. Neither is
-    ever one array. Both consist of a piece for each rank, laid out as it travels, which the passes
-    read and write in place through tables of where each run of numbers starts. So nothing is
-    packed, all fields go in one contiguous message, and this rank's own piece does not move.
+    The first is the *near* side, toward Fourier space: the array `near`, of shape
+    (field, outer × my a, at least all b). The second is the *far* side, which exists only as a
+    table of where each run of numbers starts. For the lines of this rank, and of the others on its
+    node, the table points into their near sides, so nothing is copied. The lines of other nodes
+    come and go in messages, a chunk of `width` values of b at a time, while another is worked on.
     """
 
     def __init__(
-        self, comm: MPI.Intracomm, fields: int, outer: int, my_a: int, my_b: int, inner: int
+        self,
+        comm: MPI.Intracomm,
+        shape: tuple[int, int, int, int],
+        width: int,
+        dtype: np.dtype[Any],
     ) -> None:
-        self._comm = comm
+        """`shape` is (fields, outer, my a, my b)."""
+        self._comm, (fields, outer, my_a, my_b) = comm, shape
         a, b = np.array(comm.allgather((my_a, my_b))).T
-        near_runs, far_run = padded(b * inner), padded(my_b * inner)
-        # One field's share of each piece.
-        near_sizes, far_sizes = outer * my_a * near_runs, outer * a * far_run
-        own_size = far_sizes[comm.rank]
-        near_sizes[comm.rank] = far_sizes[comm.rank] = 0
-        sizes = np.array([near_sizes, far_sizes])
-        near_offsets, far_offsets = fields * (sizes.cumsum(axis=1) - sizes)
-        near_end, far_end = fields * sizes.sum(axis=1).cumsum()
-        self.buffer: Complex = np.zeros(far_end + fields * own_size, np.complex128)
-        near, far = self.buffer[:near_end], self.buffer[near_end:far_end]
-        self._sides_by_count: list[tuple[_Side, _Side]] = [
-            (
-                (near, ((count * near_sizes).tolist(), near_offsets.tolist())),
-                (far, ((count * far_sizes).tolist(), far_offsets.tolist())),
+        b_firsts, firsts = b.cumsum() - b, range(0, b.max(), width)
+        row, slots = pitch(b.sum()), min(CHUNKS_IN_FLIGHT, len(firsts))
+
+        def room(neighbours: list[int]) -> int:
+            return int(
+                fields * outer * (my_a * row + slots * width * np.delete(a, neighbours).sum())
             )
-            for count in range(fields + 1)
+
+        self.buffer, origins = _node_buffer(comm, room, dtype)
+        ring, own = list(origins), list(origins).index(comm.rank)
+        distances = [2**i for i in range((len(ring) - 1).bit_length())]
+        self._partners = [(ring[(own + d) % len(ring)], ring[own - d]) for d in distances]
+        end = origins[comm.rank] + fields * outer * my_a * row
+        self.near: Complex = self.buffer[origins[comm.rank] : end].reshape(fields, -1, row)
+
+        starts, shifts = [], []
+        self._transfers: list[list[_Transfer]] = [[] for _ in firsts]
+        for rank, lines in enumerate(outer * a):
+            runs = np.arange(fields * lines).reshape(fields, outer, -1)
+            if rank in origins:
+                starts.append(origins[rank] + b_firsts[comm.rank] + runs * row)
+                shifts.append(np.array(firsts))
+                continue
+            starts.append(end + runs * width)
+            shifts.append(np.arange(len(firsts)) % slots * runs.size * width)
+            far = self.buffer[end : (end := end + slots * runs.size * width)]
+            far = far.reshape(slots, fields, lines, width)
+            packed = np.zeros((slots, fields, outer * my_a, width), dtype)
+            theirs = self.near[:, :, b_firsts[rank] : b_firsts[rank] + b[rank]]
+            for number, first in enumerate(firsts):
+                near, slot = theirs[:, :, first : first + width], number % slots
+                self._transfers[number].append(_Transfer(rank, near, packed[slot], far[slot]))
+        self.starts: Integer = np.concatenate(starts, axis=2)
+        self._chunks = [
+            Chunk(min(first, my_b), min(max(my_b - first, 0), width), np.repeat(shift, a))
+            for first, shift in zip(firsts, np.transpose(shifts), strict=True)
         ]
-        self._has_peers = comm.size > 1
-        largest = comm.allreduce(max(near.nbytes, far.nbytes), op=MPI.MAX)
-        self._fits_one_call = largest <= collectives.LARGEST_MESSAGE
 
-        near_firsts, far_firsts = near_offsets.copy(), near_end + far_offsets
-        near_firsts[comm.rank] = far_firsts[comm.rank] = far_end
-        # Rank r has the b from bounds[r] on. near_starts[field, outer × my a, r] is its run.
-        self.bounds: Integer = np.r_[0, b.cumsum()]
-        runs = np.arange(fields * outer * my_a).reshape(fields, -1, 1)
-        self.near_starts: Integer = near_firsts + runs * near_runs
-        # far_starts[field, outer, a] is the run of my b × inner.
-        pieces = [
-            first + far_run * np.arange(fields * outer * count).reshape(fields, outer, count)
-            for first, count in zip(far_firsts, a, strict=True)
-        ]
-        self.far_starts: Integer = np.concatenate(pieces, axis=2)
-        self._inner = inner
+    def chunks(self, inward: int, outward: int) -> Iterator[Chunk]:
+        """Bring the first `inward` fields to the far side, and take the first `outward` back.
 
-    def near_rows(self) -> Integer:
-        """[field, outer × my a, b] is where that row of `inner` numbers starts."""
-        owner = np.repeat(np.arange(self._comm.size), np.diff(self.bounds))
-        within = np.arange(len(owner)) - self.bounds[owner]
-        return np.ascontiguousarray(self.near_starts[:, :, owner] + within * self._inner)
-
-    def to_far(self, count: int) -> None:
-        """Move the first `count` fields from the near side to the far side."""
-        if self._has_peers:
-            self._move(*self._sides(count))
-
-    def to_near(self, count: int) -> None:
-        """Move the first `count` fields from the far side to the near side."""
-        if self._has_peers:
-            self._move(*self._sides(count)[::-1])
-
-    def _sides(self, count: int) -> tuple[_Side, _Side]:
-        return self._sides_by_count[count]
-
-    def _move(self, source: _Side, target: _Side) -> None:
-        if self._fits_one_call:
-            self._comm.Alltoallv(source, target)
+        All ranks get the same number of chunks, of which the last may be empty. A chunk is on the
+        far side until the next is asked for, and all are back on the near side after the last.
+        """
+        self._meet_neighbours()  # who must be done with their near sides
+        if self._transfers[0]:
+            yield from self._travelling_chunks(inward, outward)
         else:
-            collectives.exchange_in_pairs(self._comm, _by_rank(source), _by_rank(target))
+            yield from self._chunks
+        self._meet_neighbours()
+
+    def _meet_neighbours(self) -> None:
+        """A barrier for the ranks that share the buffer, with no communicator to be freed."""
+        for target, source in self._partners:
+            self._comm.Sendrecv(_NOTHING, target, _MEETING, _NOTHING, source, _MEETING)
+
+    def _travelling_chunks(self, inward: int, outward: int) -> Iterator[Chunk]:
+        coming = {0: self._start_to_far(0, inward)}
+        going: dict[int, list[MPI.Request]] = {}
+        for number, chunk in enumerate(self._chunks):
+            if (oldest := number + 1 - CHUNKS_IN_FLIGHT) in going:
+                self._finish_to_near(oldest, outward, going.pop(oldest))
+            if number + 1 < len(self._chunks):
+                coming[number + 1] = self._start_to_far(number + 1, inward)
+            MPI.Request.Waitall(coming.pop(number))
+            yield chunk
+            going[number] = self._start(number, outward, _TO_NEAR)
+        for number, requests in going.items():
+            self._finish_to_near(number, outward, requests)
+
+    def _start_to_far(self, number: int, fields: int) -> list[MPI.Request]:
+        for _, near, packed, _ in self._transfers[number]:
+            packed[:fields, :, : near.shape[2]] = near[:fields]
+        return self._start(number, fields, _TO_FAR)
+
+    def _finish_to_near(self, number: int, fields: int, requests: list[MPI.Request]) -> None:
+        MPI.Request.Waitall(requests)
+        for _, near, packed, _ in self._transfers[number]:
+            near[:fields] = packed[:fields, :, : near.shape[2]]
+
+    def _start(self, number: int, fields: int, way: int) -> list[MPI.Request]:
+        requests = []
+        transfers = self._transfers[number]
+        # Each rank begins with the next one up, so that not all send to the same one at once.
+        above = sum(transfer.rank < self._comm.rank for transfer in transfers)
+        for rank, _, packed, far in transfers[above:] + transfers[:above]:
+            sent, received = (packed, far) if way == _TO_FAR else (far, packed)
+            requests += collectives.start_swap(
+                self._comm, rank, sent[:fields], received[:fields], way
+            )
+        return requests
 
 
-def _by_rank(side: _Side) -> list[Complex]:
-    values, (sizes, offsets) = side
-    return [values[offset : offset + size] for size, offset in zip(sizes, offsets, strict=True)]
+def _node_buffer(
+    comm: MPI.Intracomm, room: Callable[[list[int]], int], dtype: np.dtype[Any]
+) -> tuple[Complex, dict[int, int]]:
+    """A buffer, and where in it the part of each rank that shares it begins.
+
+    `room` gives the size of this rank's part, if those ranks share it.
+    """
+    if comm.size > 1:
+        node = ranks_of_node(comm)
+        neighbours = node.allgather(comm.rank)
+        shared = shared_zeros(node, room(neighbours), dtype) if node.size > 1 else None
+        node.Free()
+        if shared:
+            return shared[0], dict(zip(neighbours, shared[1], strict=True))
+    return aligned_zeros((room([comm.rank]),), dtype), {comm.rank: 0}

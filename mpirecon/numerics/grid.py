@@ -5,10 +5,12 @@ import math
 import numpy as np
 from mpi4py import MPI
 from mpi4py_fft.pencil import Pencil, Subcomm
+from numpy.lib.stride_tricks import as_strided
 
 from mpirecon.numerics.box import Box, cutoff, kept_shape
 from mpirecon.numerics.decomposition import process_grid
-from mpirecon.numerics.jit import Complex, Complex2, Integer, Real, Real2, compile_kernels, kernel
+from mpirecon.numerics.jit import Complex, Field2, Integer, Real, Weights2, compile_kernels, kernel
+from mpirecon.numerics.precision import DOUBLE, Precision
 from mpirecon.numerics.random import random_phases
 
 
@@ -23,15 +25,18 @@ class Grid:
     last, as one array of shape (lines, modes in a line) in either dimension.
     """
 
-    def __init__(self, comm: MPI.Intracomm, shape: tuple[int, ...], box: Box) -> None:
+    def __init__(
+        self, comm: MPI.Intracomm, shape: tuple[int, ...], box: Box, precision: Precision = DOUBLE
+    ) -> None:
         self.comm = comm
         self.shape = shape
         self.box = box
+        self.precision = precision
         self.ndim = len(shape)
         self.cuts = process_grid(shape, comm.size)
         self.subcomms = _communicators_along_axes(comm, self.cuts)
         self.dependents: list[Grid] = []  # freed with this one
-        compile_kernels(comm)
+        compile_kernels(comm, precision)
 
         self.physical_slices = _slices(Pencil(self.subcomms, shape))
         self.physical_shape = tuple(part.stop - part.start for part in self.physical_slices)
@@ -60,11 +65,11 @@ class Grid:
 
     def spectral(self) -> Complex:
         """A new spectral array of zeros, of shape (lines, modes in a line)."""
-        return np.zeros(self.spectral_shape, np.complex128)
+        return np.zeros(self.spectral_shape, self.precision.complex)
 
     def physical(self, components: int = 1) -> Real:
         """New physical arrays of zeros, of shape (component, x, y[, z])."""
-        return np.zeros((components, *self.physical_shape))
+        return np.zeros((components, *self.physical_shape), self.precision.real)
 
     def k_squared(self) -> Real:
         """|k|² of each mode, in the shape of a spectral array."""
@@ -72,7 +77,9 @@ class Grid:
 
     def parseval_weights(self) -> Real:
         """Weights that make `norm` the root mean square: a mode stands for its conjugate too."""
-        return np.where(self.indices[-1] == 0, 1.0, 2.0) * np.ones(self.spectral_shape)
+        of_lines = np.where(self.indices[-1] == 0, 1.0, 2.0)
+        # A view with one number a line. Numba would take NumPy's read-only one for another type.
+        return as_strided(of_lines, self.spectral_shape, (of_lines.itemsize, 0))
 
     def norm(self, field: Complex, weights: Real) -> float:
         """√(Σ weights |field|²), summed over all ranks."""
@@ -92,7 +99,9 @@ class Grid:
 
 def _communicators_along_axes(comm: MPI.Intracomm, cuts: tuple[int, ...]) -> Subcomm:
     """For each axis that is cut, the ranks that differ from this one along it alone."""
-    plain = comm.Split()  # mpi4py-fft would take a Cartesian topology of the caller's for the cuts
+    # Ranks that follow each other share a node, so they get the exchange along x, the larger one.
+    y, x = divmod(comm.rank, cuts[0])
+    plain = comm.Split(key=x * math.prod(cuts[1:]) + y)
     subcomms = Subcomm(plain, list(cuts), reorder=False)
     plain.Free()
     return subcomms
@@ -112,11 +121,13 @@ def _wave_indices(shape: tuple[int, ...], parts: tuple[slice, ...]) -> tuple[Int
 
 
 @kernel
-def _weighted_squares(field: Complex2, weights: Real2) -> float:
+def _weighted_squares(field: Field2, weights: Weights2) -> float:
     total = 0.0
     for i in range(field.shape[0]):
         line = 0.0
         for j in range(field.shape[1]):
-            line += weights[i, j] * (field[i, j].real ** 2 + field[i, j].imag ** 2)
+            line += weights[i, j] * (
+                np.float64(field[i, j].real) ** 2 + np.float64(field[i, j].imag) ** 2
+            )
         total += line
     return total

@@ -9,7 +9,17 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from mpirecon.numerics.jit import Complex, Complex1, Real, Real1, Real2, kernel
+from mpirecon.numerics.jit import (
+    Complex,
+    Field2,
+    Real,
+    Real2,
+    RealField3,
+    Start1,
+    inner,
+    lean_kernel,
+)
+from mpirecon.numerics.simd import LANES, Vector, load, load_scales, load_scales_backward, store
 
 # rates(t, values, out) fills out[i] with R for the i-th unknown.
 Rates = Callable[[float, Sequence[Complex], Sequence[Complex]], None]
@@ -21,20 +31,34 @@ EVALUATIONS = 4
 # A run measures its speed, and looks for a blow-up, once in so many steps.
 CHECK_EVERY = 10
 
+# Of φ_3, from the highest power down.
+_SERIES = tuple(1 / math.factorial(j + 3) for j in range(17, -1, -1))
+
 
 class Propagator:
-    """The scheme's weights for one L. Unknowns with the same L share it."""
+    """The scheme's weights for one L. Unknowns with the same L share it.
+
+    L depends on |k|, so most of its values repeat. Equal lines are held once, and so are the two
+    halves of a line.
+    """
 
     def __init__(self, linear: Real) -> None:
-        self._linear = linear.reshape(-1)
-        self._weights = np.empty((5, linear.size))
+        linear = linear.reshape(-1, linear.shape[-1])
+        if np.array_equal(linear[:, 1:], linear[:, :0:-1]):
+            linear = linear[:, : linear.shape[1] // 2 + 1]
+        numbers: dict[bytes, int] = {}
+        # For each line, the number of its weights.
+        self.lines = np.array([numbers.setdefault(row.tobytes(), len(numbers)) for row in linear])
+        self._linear = linear[np.unique(self.lines, return_index=True)[1]].astype(float)
+        self._weights: Real = np.empty(0)
         self._step = math.nan
 
-    def weights(self, step: float) -> Real:
-        """Rows E, q, w1, w2, w4 of the scheme below, (5, modes), cached for the last step."""
-        if step != self._step:
+    def weights(self, step: float, real: np.dtype[np.floating]) -> Real:
+        """E − 1, q, w1, w2 and w4 of `_take_rate`, as (line, 5, mode). The last are cached."""
+        if step != self._step or real != self._weights.dtype:
+            lines, modes = self._linear.shape
+            self._weights, self._step = np.empty((lines, 5, modes), real), step
             _fill_weights(self._linear, step, self._weights)
-            self._step = step
         return self._weights
 
 
@@ -46,10 +70,15 @@ class Prognostic:
         self.values = values
         self.propagator = propagator or Propagator(np.zeros(values.shape))
         self.stage, self.first_rate, self.rate = (np.zeros_like(values) for _ in range(3))
-        arrays = (self.values, self.stage, self.first_rate, self.rate)
         # Between two steps the work space is free for anyone to use.
-        self.spare = arrays[1:]
-        self.flat = tuple(array.reshape(-1) for array in arrays)
+        self.spare = (self.stage, self.first_rate, self.rate)
+        self._arrays = [each.reshape(-1, values.shape[-1]) for each in (values, *self.spare)]
+        self._real = values.real.dtype
+
+    def take_rate(self, number: int, step: float) -> None:
+        """Move on from the first to fourth rate of a step."""
+        weights = self.propagator.weights(step, self._real)
+        _take_rate(number, weights, self.propagator.lines, *self._arrays)
 
 
 def advance(
@@ -60,83 +89,87 @@ def advance(
     `end` is t + step as the caller counts it, so that this step's last time and the next one's
     first are equal to the bit, and what was evaluated for one serves the other.
     """
-    stages, out = [u.stage for u in prognostics], [u.rate for u in prognostics]
-
-    def update(stage_kernel: Callable[..., None]) -> None:
+    values, out = [u.values for u in prognostics], [u.first_rate for u in prognostics]
+    for number, time in enumerate((t, t + step / 2, t + step / 2, end), start=1):
+        rates(time, values, out)
         for u in prognostics:
-            stage_kernel(u.propagator.weights(step), *u.flat)
-
-    rates(t, [u.values for u in prognostics], [u.first_rate for u in prognostics])
-    update(_after_first)
-    rates(t + step / 2, stages, out)
-    update(_after_second)
-    rates(t + step / 2, stages, out)
-    update(_after_third)
-    rates(end, stages, out)
-    update(_after_fourth)
+            u.take_rate(number, step)
+        if number == 1:
+            values, out = [u.stage for u in prognostics], [u.rate for u in prognostics]
 
 
-@kernel
-def _phi(order: int, z: float) -> float:
-    """φ_n(z) = Σ z^j / (j + n)!, by its series where the closed form would cancel."""
-    if abs(z) < 1:
-        value = 1.0
-        for j in range(18 + order, order, -1):
-            value = 1 + value * z / j
-        return value / math.gamma(order + 1)
-    value = math.exp(z)
-    for j in range(order):
-        value = (value - 1 / math.gamma(j + 1)) / z
-    return value
+@inner
+def _phis(z: float) -> tuple[float, float, float]:
+    """φ_1, φ_2 and φ_3, where φ_n(z) = Σ z^j / (j + n)! = 1 / n! + z φ_{n+1}(z)."""
+    if abs(z) < 1:  # where the closed forms would cancel
+        third = 0.0
+        for term in _SERIES:
+            third = term + z * third
+        second = 1 / 2 + z * third
+        return 1 + z * second, second, third
+    first = math.expm1(z) / z
+    second = (first - 1) / z
+    return first, second, (second - 1 / 2) / z
 
 
-@kernel
-def _fill_weights(linear: Real1, step: float, weights: Real2) -> None:
-    for i in range(linear.size):
-        z = step * linear[i]
-        phi1, phi2, phi3 = _phi(1, z), _phi(2, z), _phi(3, z)
-        weights[0, i] = math.exp(z / 2)
-        weights[1, i] = step / 2 * _phi(1, z / 2)
-        weights[2, i] = step * (phi1 - 3 * phi2 + 4 * phi3)
-        weights[3, i] = step * (2 * phi2 - 4 * phi3)
-        weights[4, i] = step * (4 * phi3 - phi2)
+@lean_kernel
+def _fill_weights(linear: Real2, step: float, weights: RealField3) -> None:
+    for i in range(linear.shape[0]):
+        for j in range(linear.shape[1]):
+            z = step * linear[i, j]
+            phi1, phi2, phi3 = _phis(z)
+            half = _phis(z / 2)[0] / 2
+            weights[i, 0, j] = z * half  # E − 1, since E itself would round a weak decay away
+            weights[i, 1, j] = step * half
+            weights[i, 2, j] = step * (phi1 - 3 * phi2 + 4 * phi3)
+            weights[i, 3, j] = step * (2 * phi2 - 4 * phi3)
+            weights[i, 4, j] = step * (4 * phi3 - phi2)
 
 
-@kernel
-def _axpby(a: float, x: complex, b: float, y: complex) -> complex:
-    """a x + b y. Numba would promote a and b to complex, at twice the work."""
-    return complex(a * x.real + b * y.real, a * x.imag + b * y.imag)
+@lean_kernel
+def _take_rate(
+    number: int,
+    weights: RealField3,
+    lines: Start1,
+    u: Field2,
+    stage: Field2,
+    first: Field2,
+    rate: Field2,
+) -> None:
+    """With R1 … R4 the four rates and E = exp(L step / 2), the stages a, b, c and the new u are
 
+        a = E u + q R1      b = E u + q R2      c = E a + q (2 R3 − R1)
+        u ← E² u + w1 R1 + w2 (R2 + R3) + w4 R4
 
-# With R1 … R4 the four rates, and the rows of the weights named E, q, w1, w2, w4:
-#     a = E u + q R1      b = E u + q R2      c = E a + q (2 R3 − R1)
-#     u ← E² u + w1 R1 + w2 (R2 + R3) + w4 R4
-# Sums are folded into arrays as these fall free, so that an unknown needs only four.
+    Sums are folded into arrays as these fall free, so that an unknown needs only four.
+    """
+    modes, held = u.shape[1], weights.shape[2]
 
+    def weight(row: int, line: int, j: int, count: int) -> Vector:
+        at = (5 * lines[line] + row) * held
+        if j < held:
+            return load_scales(weights, at + j, count)
+        return load_scales_backward(weights, at + modes - j, count)
 
-@kernel
-def _after_first(w: Real2, u: Complex1, stage: Complex1, first: Complex1, rate: Complex1) -> None:
-    for i in range(u.size):
-        stage[i] = _axpby(w[0, i], u[i], w[1, i], first[i])
-
-
-@kernel
-def _after_second(w: Real2, u: Complex1, stage: Complex1, first: Complex1, rate: Complex1) -> None:
-    for i in range(u.size):
-        decay, q, start, r1, r2 = w[0, i], w[1, i], u[i], first[i], rate[i]
-        first[i] = _axpby(decay, stage[i], -q, r1)
-        stage[i] = _axpby(decay, start, q, r2)
-        u[i] = _axpby(decay * decay, start, 1.0, _axpby(w[2, i], r1, w[3, i], r2))
-
-
-@kernel
-def _after_third(w: Real2, u: Complex1, stage: Complex1, first: Complex1, rate: Complex1) -> None:
-    for i in range(u.size):
-        stage[i] = _axpby(1.0, first[i], 2 * w[1, i], rate[i])
-        u[i] = _axpby(1.0, u[i], w[3, i], rate[i])
-
-
-@kernel
-def _after_fourth(w: Real2, u: Complex1, stage: Complex1, first: Complex1, rate: Complex1) -> None:
-    for i in range(u.size):
-        u[i] = _axpby(1.0, u[i], w[4, i], rate[i])
+    for line in range(len(u)):
+        for low, high in ((0, held), (held, modes)):
+            for j in range(low, high, LANES):
+                i, n = line * modes + j, high - j
+                value = load(u, i, n)
+                if number == 1:
+                    loss, q = weight(0, line, j, n), weight(1, line, j, n)
+                    store(stage, i, n, value + loss * value + q * load(first, i, n))
+                elif number == 2:
+                    loss, q = weight(0, line, j, n), weight(1, line, j, n)
+                    a, r1, r2 = load(stage, i, n), load(first, i, n), load(rate, i, n)
+                    decayed = value + loss * value
+                    forced = weight(2, line, j, n) * r1 + weight(3, line, j, n) * r2
+                    store(first, i, n, a + loss * a - q * r1)
+                    store(stage, i, n, decayed + q * r2)
+                    store(u, i, n, decayed + loss * decayed + forced)
+                elif number == 3:
+                    r3 = load(rate, i, n)
+                    store(stage, i, n, load(first, i, n) + weight(1, line, j, n) * (r3 + r3))
+                    store(u, i, n, value + weight(3, line, j, n) * r3)
+                else:
+                    store(u, i, n, value + weight(4, line, j, n) * load(rate, i, n))

@@ -1,29 +1,44 @@
 """Distributed, dealiased Fourier transforms, and products taken between them."""
 
 import math
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
+from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
-from mpirecon.numerics import kernels
-from mpirecon.numerics.axis_ffts import ColumnFFT, LineFFT, RealFFT
-from mpirecon.numerics.decomposition import plane_group_width
-from mpirecon.numerics.exchange import Exchange
+from mpirecon.numerics import pointwise
+from mpirecon.numerics.blocks import aligned_zeros, pitch
+from mpirecon.numerics.decomposition import chunk_widths
+from mpirecon.numerics.exchange import Chunk, Exchange
+from mpirecon.numerics.factors import ONE, AnyFactor, Factor, as_factor, compact_factor
+from mpirecon.numerics.fftw import Plans, share_wisdom
 from mpirecon.numerics.grid import Grid
-from mpirecon.numerics.jit import Complex, Integer, Real
-from mpirecon.numerics.wisdom import share_wisdom
+from mpirecon.numerics.jit import Callee, Complex, Real
+from mpirecon.numerics.passes.columns import forward_columns, inverse_columns
+from mpirecon.numerics.passes.lines import forward_lines, inverse_lines
+from mpirecon.numerics.passes.rows import through_rows
+from mpirecon.numerics.simd import LANES
 
-# A *factor* multiplies each mode on its way in or out: i kx, say. It is a complex array that
-# broadcasts to a spectral array. A *term* is a spectral array with its factor.
-Term = tuple[Complex, Complex]
-ONE: Complex = np.ones((1, 1), np.complex128)
+__all__ = ["ONE", "Term", "Transform"]
 
-# pointwise(values, products, rows) fills products[j] from values[i]. Both are real arrays
-# (field, a, b) that hold the physical rows with these numbers, in an order of their own.
-Pointwise = Callable[[Real, Real, Integer], None]
+# A spectral array with its factor.
+Term = tuple[Complex, AnyFactor]
 
 # The size of the pieces in which a 2D field goes to a file.
 SLAB_POINTS = 2**19
+# So many modes of a spectral array stay in the cache while all its factors are applied.
+CACHED_MODES = 2**13
+
+
+class _Work(NamedTuple):
+    """What happens in physical space, as `through_rows` takes it."""
+
+    inward: int
+    outward: int
+    pointwise: int
+    given: Real
+    stride: int
 
 
 class Transform:
@@ -33,140 +48,158 @@ class Transform:
     dealiasing drops are never stored, transformed or sent:
 
         2D   (ky, kx) → (ky, x) ⇄ (ky, x) → (x, y)
-        3D   (kz, kx, ky) → (kz, kx, y) ⇄ (kz, kx, y) → (kz, x, y) ⇄ (kz, x, y) → (x, y, z)
+        3D   (kz, kx, ky) → (kz, kx, y) ⇄ (kz, kx, y) → (y, kz, x) ⇄ (y, kz, x) → (x, y, z)
 
-    where → is a pass of FFTs and ⇄ an exchange between ranks. In 3D all that follows the first
-    exchange is done for one *group* of a few y-planes at a time. In 2D there is just one group.
+    where → is a pass of FFTs and ⇄ an exchange between ranks. All that follows the first exchange
+    is done for one of its chunks at a time: some x in 2D, and a few y-planes in 3D.
     """
 
     def __init__(self, grid: Grid, fields: int) -> None:
         self.grid = grid
-        modes, (x, *y, _) = grid.local_modes, grid.physical_shape
-        self._width = plane_group_width(grid.shape, grid.cuts, y[0]) if y else 1
-        self._exchanges = [Exchange(grid.subcomms[0], fields, 1, modes[0], x, self._width)]
+        shape, modes, (x, *y, _) = grid.shape, grid.local_modes, grid.physical_shape
+        precision, dtype = grid.precision, grid.precision.complex
+        x_width, planes = chunk_widths(shape, grid.cuts, dtype.itemsize)
+        self._last = Exchange(grid.subcomms[0], (fields, planes, modes[0], x), x_width, dtype)
+        self._first, self._width, self._stride = self._last, x_width, math.prod(y)
         if grid.ndim == 3:
-            first = Exchange(grid.subcomms[1], min(fields, 2), modes[0], modes[1], y[0], 1)
-            self._exchanges.insert(0, first)
-            every_x = np.fft.fftfreq(grid.shape[0], 1 / grid.shape[0]).round().astype(np.int64)
-            self._kx = grid.box.wavenumber(0, every_x)
-            self._kz = grid.k[2][:: modes[1], 0]
-        self._minus_gradient = [-1j * k for k in grid.k]
-        self._plan()
+            sizes = (min(fields, 2), modes[0], modes[1], y[0])
+            self._first, self._width = Exchange(grid.subcomms[1], sizes, planes, dtype), planes
+            every_x = np.fft.fftfreq(shape[0], 1 / shape[0]).round().astype(np.int64)
+            self._kx = grid.box.wavenumber(0, every_x).astype(precision.real)
+            self._kz = grid.k[2][:: modes[1], 0].astype(precision.real)
+        self._near = list(self._first.near)
+        # In 3D the columns apply kx and kz.
+        minus_gradient = (
+            [-1j * k for k in grid.k] if grid.ndim == 2 else [-1j * ONE, -1j * grid.k[1]]
+        )
+        self._minus_gradient = [self.factor(each) for each in minus_gradient]
+        self._one = self.factor(ONE)
+
+        for size in shape:
+            Plans(size, precision)
         share_wisdom(grid.comm)
-        self._plan()  # at once, from the record that all ranks now have
-        numbers = np.arange(x * math.prod(y)).reshape(x, -1)
-        # By its first y, the blocks of each group.
-        self._plane_groups = {
-            first: self._rows.blocks(numbers[:, first : first + self._width].flatten())
-            for first in range(0, numbers.shape[1], self._width)
-        }
+        self._plans = [Plans(size, precision) for size in shape]  # from the record that all have
+        self._padded_line, self._line = aligned_zeros((2, pitch(shape[-2])), dtype)
+        self._padded_columns, self._columns = aligned_zeros((2, LANES + 1, pitch(shape[0])), dtype)
+        self._blocks = aligned_zeros((fields, LANES, pitch(shape[-1] + 1)), dtype)
+        self._values = aligned_zeros((fields, pitch(shape[-1])), dtype).view(precision.real)
+        self._nothing = np.empty((0, 0, 0), precision.real)
+        lines, height = grid.spectral_shape[0], -(-CACHED_MODES // modes[-1])
+        self._line_ranges = [(i, min(i + height, lines)) for i in range(0, lines, height)]
+        self._scale = 0.5 / math.prod(shape)  # unpairing the rows doubles them
 
-    def to_physical(self, field: Complex, out: Real, factor: Complex = ONE) -> None:
+    def factor(self, values: Complex | Real) -> Factor:
+        """An array that broadcasts to a spectral array, in the form that is fastest to use."""
+        return compact_factor(values, self.grid.precision)
+
+    def to_physical(self, field: Complex, out: Real, factor: AnyFactor = ONE) -> None:
         """Fill the physical array `out` with factor × field."""
-        for group in self._inverse([(field, factor)]):
-            for first, numbers in self._plane_groups[group]:
-                self._rows.inverse(0, first)
-                kernels.unpair_rows(self._rows.values[0], numbers, out.reshape(-1, out.shape[-1]))
+        rows = out.reshape(1, -1, out.shape[-1])
+        own = (
+            rows if out.dtype == self.grid.precision.real else rows.astype(self.grid.precision.real)
+        )
+        self.product([(field, factor)], pointwise.write_rows, [], field, own)
+        if own is not rows:
+            rows[...] = own
 
-    def physical_pieces(self, field: Complex, factor: Complex) -> Iterator[tuple[int, Real]]:
-        """factor × field in pieces along the last axis but one, each with its first local index."""
-        length, size = self.grid.physical_shape[0], self.grid.shape[-1]
-        for group in self._inverse([(field, factor)]):
-            blocks = self._plane_groups[group]
-            together = (
-                len(blocks) if self._columns else max(1, SLAB_POINTS // len(blocks[0][1]) // size)
-            )
-            for some in (blocks[i : i + together] for i in range(0, len(blocks), together)):
-                start = some[0][0]
-                rows = np.empty((sum(len(numbers) for _, numbers in some), size))
-                for first, numbers in some:
-                    self._rows.inverse(0, first)
-                    within = first - start + np.arange(len(numbers))
-                    kernels.unpair_rows(self._rows.values[0], within, rows)
-                yield (group, rows.reshape(length, -1, size)) if self._columns else (start, rows)
+    def physical_pieces(self, field: Complex, factor: AnyFactor) -> Iterator[tuple[int, Real]]:
+        """factor × field in pieces along the last axis but one, each with its first local index.
 
-    def to_spectral(self, fields: Real, out: Complex, factors: Sequence[Complex] = (ONE,)) -> None:
+        All ranks get the same number of pieces, of which some may be empty.
+        """
+        real, size = self.grid.precision.real, self.grid.shape[-1]
+        write = partial(_Work, 1, 0, pointwise.write_rows.address(self.grid.precision))
+        self._inverse_lines([(field, factor)])
+        for chunk in self._first.chunks(1, 0):
+            if self.grid.ndim == 3:
+                piece = np.empty((self.grid.physical_shape[0], chunk.length, size), real)
+                self._through_planes(write(piece.reshape(1, -1, size), chunk.length), chunk, 0)
+                yield chunk.first, piece
+                continue
+            for start in range(0, self._width, height := max(1, SLAB_POINTS // size)):
+                slab = chunk.part(start, height)
+                piece = np.empty((slab.length, size), real)
+                self._through_rows(write(piece[None], 1), slab, 1, 0)
+                yield slab.first, piece
+
+    def to_spectral(
+        self, fields: Real, out: Complex, factors: Sequence[AnyFactor] = (ONE,)
+    ) -> None:
         """out = Σ factors[i] × the kept modes of the physical array fields[i]."""
         for number, factor in enumerate(factors):
-            rows = fields[number].reshape(-1, self.grid.shape[-1])
-            for group, blocks in self._plane_groups.items():
-                for first, numbers in blocks:
-                    kernels.pair_rows(rows, numbers, self._rows.products[0])
-                    self._rows.forward(0, first)
-                self._forward_planes(group, 1)
-            self._forward([factor], out, add=number > 0)
+            rows = np.ascontiguousarray(fields[number], self.grid.precision.real)
+            self._visit(0, 1, pointwise.read_rows, rows.reshape(1, -1, self.grid.shape[-1]))
+            self._forward_lines([factor], out, adds=number > 0)
 
     def product(
-        self, terms: Sequence[Term], pointwise: Pointwise, factors: Sequence[Complex], out: Complex
+        self,
+        terms: Sequence[Term],
+        function: Callee,
+        factors: Sequence[AnyFactor],
+        out: Complex,
+        given: Real | None = None,
     ) -> None:
-        """out = Σ factors[j] × transform of products[j], made by `pointwise` from the terms.
+        """out = Σ factors[j] × transform of product j, which a `pointwise` function makes.
 
-        Each block of rows is transformed, multiplied and transformed back while it is in cache,
+        Each pair of rows is transformed, multiplied and transformed back while it is in cache,
         so the physical fields never exist whole. In 3D it takes two terms and factors at most.
         """
-        for group in self._inverse(terms):
-            self._multiply(group, len(terms), pointwise, len(factors))
-            self._forward_planes(group, len(factors))
-        self._forward(factors, out)
+        assert len(factors) <= len(self._near)
+        self._inverse_lines(terms)
+        self._visit(len(terms), len(factors), function, self._nothing if given is None else given)
+        self._forward_lines(factors, out)
 
-    def convergence(self, terms: Sequence[Term], pointwise: Pointwise, out: Complex) -> None:
-        """out = −∇·flux, where `pointwise` makes the flux's components as in `product`."""
-        if self._columns is None:
-            self.product(terms, pointwise, self._minus_gradient, out)
+    def flux_convergence(self, field: Complex, velocity: Real, out: Complex) -> None:
+        """out = −∇·(velocity × field), for a velocity of shape (component, row, point)."""
+        assert len(velocity) == self.grid.ndim
+        self._inverse_lines([(field, self._one)])
+        self._visit(1, self.grid.ndim, pointwise.times_given, velocity)
+        self._forward_lines(self._minus_gradient, out)
+
+    def _inverse_lines(self, terms: Sequence[Term]) -> None:
+        assert len(terms) <= len(self._near)
+        precision, plans = self.grid.precision, self._plans[-2].table
+        ready = [
+            (field.astype(precision.complex, copy=False), *as_factor(factor, precision))
+            for field, factor in terms
+        ]
+        for first, stop in self._ranges_for(len(terms)):
+            for term, near in zip(ready, self._near, strict=False):
+                inverse_lines(*term, first, stop, plans, self._padded_line, near)
+
+    def _forward_lines(
+        self, factors: Sequence[AnyFactor], out: Complex, adds: bool = False
+    ) -> None:
+        ready = [as_factor(factor, self.grid.precision) for factor in factors]
+        plans, scale = self._plans[-2].table, self._scale
+        for first, stop in self._ranges_for(len(factors)):
+            for slot, factor in enumerate(ready):
+                near, is_sum = self._near[slot], adds or slot > 0
+                forward_lines(near, *factor, scale, first, stop, plans, self._line, is_sum, out)
+
+    def _ranges_for(self, fields: int) -> list[tuple[int, int]]:
+        return self._line_ranges if fields > 1 else [(0, self.grid.spectral_shape[0])]
+
+    def _visit(self, inward: int, outward: int, function: Callee, given: Real) -> None:
+        """From the near side of the first exchange to physical space, and back."""
+        assert max(inward, outward) <= len(self._values)
+        work = _Work(inward, outward, function.address(self.grid.precision), given, self._stride)
+        for chunk in self._first.chunks(inward, min(outward, len(self._near))):
+            if self.grid.ndim == 3:
+                self._through_planes(work, chunk, chunk.first)
+            else:
+                self._through_rows(work, chunk, 1, chunk.first)
+
+    def _through_planes(self, work: _Work, planes: Chunk, first_row: int) -> None:
+        if not planes.length:
             return
-        for group in self._inverse(terms):
-            self._multiply(group, len(terms), pointwise, 3)
-            self._exchanges[1].to_near(3)
-            self._columns.forward_summing(group, self._kx, self._kz)
-            self._columns.forward(1, group)
-        self._forward([-1j * ONE, self._minus_gradient[1]], out)
+        near, plans = self._last.near, self._plans[0].table
+        far = self._first.buffer, self._first.starts, planes.shifts, planes.length
+        inverse_columns(*far, work.inward, plans, self._padded_columns, near)
+        for chunk in self._last.chunks(work.inward, work.outward):
+            self._through_rows(work, chunk, planes.length, first_row + chunk.first * work.stride)
+        forward_columns(*far, work.outward, self._kx, self._kz, plans, self._columns, near)
 
-    def maximum(self, terms: Sequence[Term], measure: Callable[[Real], float]) -> float:
-        """The largest `measure` of any block of the terms' physical values, over all ranks."""
-        largest = 0.0
-        for group in self._inverse(terms):
-            for first, numbers in self._plane_groups[group]:
-                for slot in range(len(terms)):
-                    self._rows.inverse(slot, first)
-                # A short last block leaves lines of the last term in every slot: skip them.
-                self._rows.values[:, (len(numbers) + 1) // 2 :] = 0
-                largest = np.maximum(largest, measure(self._rows.real_values))
-        return self.grid.largest(float(largest))
-
-    def _plan(self) -> None:
-        grid, shape = self.grid, self.grid.shape
-        first, last = self._exchanges[0], self._exchanges[-1]
-        self._lines = LineFFT(first, shape[-2])
-        self._columns = ColumnFFT(first, last, self._width, shape[0]) if grid.ndim == 3 else None
-        rows = grid.physical_shape[0] * self._width
-        self._rows = RealFFT(last, rows, shape[-1], scale=1 / math.prod(shape))
-
-    def _inverse(self, terms: Sequence[Term]) -> Iterator[int]:
-        """Yields each group when only its last pass is left to do."""
-        self._lines.inverse(terms)
-        self._exchanges[0].to_far(len(terms))
-        for group in self._plane_groups:
-            if self._columns is not None:
-                for slot in range(len(terms)):
-                    self._columns.inverse(slot, group)
-                self._exchanges[1].to_far(len(terms))
-            yield group
-
-    def _multiply(self, group: int, terms: int, pointwise: Pointwise, products: int) -> None:
-        rows = self._rows
-        for first, numbers in self._plane_groups[group]:
-            for slot in range(terms):
-                rows.inverse(slot, first)
-            pointwise(rows.real_values, rows.real_products, numbers)
-            for slot in range(products):
-                rows.forward(slot, first)
-
-    def _forward_planes(self, group: int, count: int) -> None:
-        if self._columns is not None:
-            self._exchanges[1].to_near(count)
-            for slot in range(count):
-                self._columns.forward(slot, group)
-
-    def _forward(self, factors: Sequence[Complex], out: Complex, add: bool = False) -> None:
-        self._exchanges[0].to_near(len(factors))
-        self._lines.forward(factors, out, add)
+    def _through_rows(self, work: _Work, chunk: Chunk, planes: int, first_row: int) -> None:
+        far = self._last.buffer, self._last.starts, chunk.shifts, chunk.length, planes
+        through_rows(*far, self._plans[-1].table, self._blocks, self._values, *work, first_row)

@@ -10,8 +10,8 @@ from mpirecon.errors import Damaged
 from mpirecon.io.outputs.checkpoint import read_arrays, read_fields, read_header, write_checkpoint
 from mpirecon.io.outputs.files import writing
 from mpirecon.io.outputs.position import Header, Kind, Position
+from mpirecon.numerics.fftw import export_wisdom
 from mpirecon.numerics.jit import Complex
-from mpirecon.numerics.wisdom import export_wisdom
 from mpirecon.parallel import on_root
 from mpirecon.parts.component import Callback
 from mpirecon.run.folder import Folder

@@ -15,7 +15,7 @@ from mpirecon.config.plan import BuildRequest, make_plan
 from mpirecon.errors import BadInput, BadValue, BlowUp, Failure, Stopped
 from mpirecon.io.outputs.position import Position
 from mpirecon.io.outputs.writers import writes_in_parallel
-from mpirecon.numerics.wisdom import prefer_wisdom
+from mpirecon.numerics.fftw import prefer_wisdom
 from mpirecon.parallel import on_root
 from mpirecon.parts.attachments import Attachments
 from mpirecon.run import summary

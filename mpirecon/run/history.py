@@ -6,12 +6,14 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from mpirecon.config.build import Problem
+from mpirecon.diagnostics.round_off import on_round_off, round_off_floor
 from mpirecon.diagnostics.verdict import on_resolution
 from mpirecon.estimators.estimator import Columns, Estimate, Estimator, Row
 from mpirecon.io.outputs.checkpoint import Arrays
 from mpirecon.io.outputs.position import FinishedPhase, Position
 from mpirecon.numerics.edge import Edge
 from mpirecon.numerics.jit import Complex, Real
+from mpirecon.numerics.precision import DOUBLE
 from mpirecon.parts.component import Callback
 
 _PREFIX = "history/"
@@ -61,7 +63,7 @@ class History(Callback):
     def warnings(self) -> list[str]:
         """The verdict on a finished run."""
         columns = self.columns
-        return self.estimator.warnings(columns) + on_resolution(columns)
+        return self._on_precision() + self.estimator.warnings(columns) + on_resolution(columns)
 
     def arrive(self, position: Position, t: float) -> None:
         problem, index = self._problem, position.index
@@ -93,6 +95,13 @@ class History(Callback):
         for name, rows in arrays.items():
             if name.startswith(_PREFIX) and len(rows):
                 self._rows[name.removeprefix(_PREFIX)] = list(rows)
+
+    def _on_precision(self) -> list[str]:
+        equation, clock = self._problem.equation, self._problem.clock
+        if equation.grid.precision == DOUBLE:
+            return []
+        last = self.measure(clock.end)
+        return on_round_off(round_off_floor(equation, last.state, last.force, clock.step))
 
     def _error(self, estimate: Complex, true: Complex, weights: Real) -> float:
         """The relative L² error, or the absolute one where the truth is zero."""

@@ -12,6 +12,7 @@ from mpirecon.io.outputs.layout import Variable, create_file
 from mpirecon.io.outputs.writers import Piece, Share, fill_file
 from mpirecon.models.equation import Equation
 from mpirecon.numerics.box import AXES
+from mpirecon.numerics.factors import AnyFactor
 from mpirecon.numerics.jit import Complex, Real
 from mpirecon.numerics.low_modes import LowModes
 from mpirecon.numerics.shells import shell_spectrum
@@ -88,13 +89,11 @@ class ResultWriter:
         return {name: Variable(("wavenumber",), values) for name, values in spectra.items()}
 
     def _observed(self, state: Complex, modes: LowModes) -> Real:
-        (factor,) = self._equation.state_outputs["state"]
-        return modes.to_field(
-            modes.gather(np.broadcast_to(factor, state.shape)) * modes.gather(state)
-        )
+        (factor,) = self._equation.input_factors(modes.k, components=1)
+        return modes.to_field(factor.ravel() * modes.gather(state))
 
     def _shares(
-        self, name: str, leading: tuple[int, ...], field: Complex, factor: Complex
+        self, name: str, leading: tuple[int, ...], field: Complex, factor: AnyFactor
     ) -> Iterator[Share]:
         """One piece at a time. A rank that has none left gives nothing until all are done."""
         *before, axis, last = self._grid.physical_slices

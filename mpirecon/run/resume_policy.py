@@ -10,6 +10,7 @@ from mpirecon.config.build import Problem
 from mpirecon.errors import BadInput, Damaged
 from mpirecon.io.outputs.checkpoint import read_arrays
 from mpirecon.io.outputs.position import IMPLIED_KEYS, Header
+from mpirecon.numerics.precision import PRECISIONS
 from mpirecon.parallel import on_root
 from mpirecon.run.checkpoints import Checkpoints
 from mpirecon.run.folder import Folder
@@ -18,6 +19,7 @@ from mpirecon.run.folder import Folder
 Keys = Mapping[str, Any]
 # Checkpoints know their data by content, so the files may have moved.
 _PLACE_OF_DATA = {"observations.file"}
+_PRECISION = "model.precision"
 
 
 class Action(Enum):
@@ -53,6 +55,9 @@ def _decide(problem: Problem, folder: Folder, checkpoints: Checkpoints) -> Decis
         conflict = conflict or _conflict_with_checkpoint(problem, path, header)
     changed_keys = _changes(stored.keys, problem) if stored and stored.keys else {"unknown"}
 
+    if stored and status == "finished" and changed_keys - _PLACE_OF_DATA == {_PRECISION}:
+        # No step is left to take, so the result would only seem to be in the new precision.
+        conflict = conflict or f"{folder.path} holds this run, finished in the other precision"
     if not conflict and (change := _change_in_inputs(problem, checkpoints)):
         if status == "finished" and not changed_keys & _PLACE_OF_DATA:
             reason = "The files that this case reads have changed since the run here finished."
@@ -123,8 +128,9 @@ def _changes(old: Keys, problem: Problem) -> set[str]:
 
 
 def _conflicts(old: Keys, problem: Problem) -> set[str]:
-    """The changes, other than a later end and more stages, which lose nothing."""
-    changed, new, stages = _changes(old, problem), problem.keys, problem.case.method.stage_count_key
+    """The changes, other than the precision, a later end and more stages, which lose nothing."""
+    changed = _changes(old, problem) - {_PRECISION}
+    new, stages = problem.keys, problem.case.method.stage_count_key
     if new["time.end"] > old["time.end"]:
         changed -= {"time.end", "output.history_every"}
     return changed - {stages} if new.get(stages, 0) > old.get(stages, 0) else changed
@@ -139,9 +145,14 @@ def _describe(keys: set[str], old: Keys, new: Keys) -> str:
 
 
 def _change_in_inputs(problem: Problem, checkpoints: Checkpoints) -> str | None:
-    for key, value in (checkpoints.newest.probes if checkpoints.newest else {}).items():
-        if not math.isclose(value, problem.notices.signatures.get(key, math.nan), rel_tol=1e-10):
-            return f"in which the file or function behind {key} gave other numbers"
+    if newest := checkpoints.newest:
+        then = PRECISIONS[{**IMPLIED_KEYS, **newest.case}[_PRECISION]]
+        slack = max(each.tolerance(1e-10) for each in (then, problem.grid.precision))
+        for key, value in newest.probes.items():
+            if not math.isclose(
+                value, problem.notices.signatures.get(key, math.nan), rel_tol=slack
+            ):
+                return f"in which the file or function behind {key} gave other numbers"
     for path in reversed(checkpoints.headers):
         try:
             time = problem.source.change_since(read_arrays(path))

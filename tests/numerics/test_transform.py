@@ -1,22 +1,39 @@
 """Our transforms against numpy.fft and mpi4py-fft's stock PFFT."""
 
-from contextlib import ExitStack
+import errno
+import itertools
+from contextlib import ExitStack, nullcontext
+from pathlib import Path
 from unittest import mock
 
 import numpy as np
 import pytest
-from launching import call_on_ranks
+from helpers import call_on_ranks, on_nodes_of, to_physical
+from hypothesis import given, settings
+from hypothesis import strategies as st
 from mpi4py import MPI
 from mpi4py_fft import PFFT
 
-from mpirecon.numerics import axis_ffts, decomposition
+from mpirecon.models.navier_stokes import NavierStokes
+from mpirecon.numerics import decomposition, exchange, shared_memory
 from mpirecon.numerics import transform as transforms
-from mpirecon.numerics.box import Box
+from mpirecon.numerics.box import Box, cutoff
 from mpirecon.numerics.grid import Grid
-from mpirecon.numerics.low_modes import LowModes
+from mpirecon.numerics.jit import Callee, RealField2, RealField3
+from mpirecon.numerics.low_modes import LowModes, largest_radius
+from mpirecon.numerics.precision import DOUBLE, SINGLE
 from mpirecon.numerics.transform import ONE, Transform
 
-SHAPES = [(16, 16), (21, 35), (50, 13), (12, 12, 12), (9, 14, 11), (17, 10, 22)]
+SHAPES = [
+    (16, 16),
+    (21, 35),
+    (50, 13),
+    (99, 11),
+    (12, 12, 12),
+    (9, 14, 11),
+    (17, 10, 22),
+    (37, 43, 10),
+]
 
 
 def stock_transform(comm, whole):
@@ -28,22 +45,27 @@ def stock_transform(comm, whole):
     return comm.allreduce(spectrum)
 
 
-def multiply(values, products, rows):
-    products[0] = values[0] * values[1]
-    products[1] = values[0] ** 2
+@Callee
+def multiply(values: RealField2, length: int, given: RealField3, one: int, other: int) -> None:
+    for j in range(length):
+        values[0, j], values[1, j] = values[0, j] * values[1, j], values[0, j] ** 2
 
 
-def check(comm, shape):
-    axes = range(len(shape))
-    grid = Grid(comm, shape, Box((2.0, 3.0, 2.5)[: len(shape)], (0.0,) * len(shape)))
+def check(comm, shape, precision):
+    def assert_close(found, expected, tolerance):
+        atol = tolerance * precision.round_off / DOUBLE.round_off
+        np.testing.assert_allclose(found, expected, rtol=0, atol=atol)
+
+    axes, box = range(len(shape)), Box((2.0, 3.0, 2.5)[: len(shape)], (0.0,) * len(shape))
+    grid = Grid(comm, shape, box, precision)
     transform = Transform(grid, fields=3)
-    whole = np.random.default_rng(1).standard_normal(shape)
+    whole, *velocity = np.random.default_rng(1).standard_normal((1 + len(shape), *shape))
     spectrum = np.fft.rfftn(whole, norm="forward")
 
     ours = grid.spectral()
     transform.to_spectral(np.ascontiguousarray(whole[grid.physical_slices])[None], ours)
     for reference in (spectrum, stock_transform(comm, whole)):
-        np.testing.assert_allclose(ours, reference[grid.indices], rtol=0, atol=1e-15)
+        assert_close(ours, reference[grid.indices], 1e-15)
 
     frequencies = [np.rint(np.fft.fftfreq(n, 1 / n)) for n in shape[:-1]]
     k = np.ix_(*frequencies, np.arange(shape[-1] // 2 + 1))
@@ -58,54 +80,93 @@ def check(comm, shape):
     field, slope = inverse(spectrum), inverse(1j * np.pi * k[0] * spectrum)
     (back,) = grid.physical()
     transform.to_physical(ours, back)
-    np.testing.assert_allclose(back, field[grid.physical_slices], rtol=0, atol=1e-14)
+    assert_close(back, field[grid.physical_slices], 1e-14)
     assert np.isclose(grid.norm(ours, grid.parseval_weights()), np.sqrt(np.mean(field**2)))
 
     terms, product = [(ours, ONE), (ours, 1j * grid.k[0])], grid.spectral()
     transform.product(terms, multiply, [ONE, 1j * grid.k[1]], product)
     expected = np.fft.rfftn(field * slope, norm="forward")
     expected += 2j * np.pi / 3 * k[1] * np.fft.rfftn(field**2, norm="forward")
-    np.testing.assert_allclose(product, expected[grid.indices], rtol=0, atol=1e-13)
+    assert_close(product, expected[grid.indices], 1e-13)
 
-    def flux(values, products, rows):
-        products[: len(shape)] = [values[0] ** 2, values[0], 3 * values[0] ** 2][: len(shape)]
-
-    transform.convergence(terms[:1], flux, product)
-    parts = zip(k, grid.box.sides, [field**2, field, 3 * field**2], strict=False)
+    rows = np.array([each[grid.physical_slices] for each in velocity], precision.real)
+    transform.flux_convergence(ours, rows.reshape(len(shape), -1, shape[-1]), product)
+    parts = zip(k, grid.box.sides, velocity * field, strict=True)
     expected = sum(-2j * np.pi * n / side * np.fft.rfftn(f, norm="forward") for n, side, f in parts)
-    np.testing.assert_allclose(product, expected[grid.indices], rtol=0, atol=1e-13)
+    assert_close(product, expected[grid.indices], 1e-13)
 
-    slabs = [slab for _, slab in transform.physical_pieces(ours, ONE)]
-    np.testing.assert_allclose(np.concatenate(slabs, axis=-2), back, rtol=0, atol=1e-14)
+    firsts, slabs = zip(*transform.physical_pieces(ours, ONE), strict=True)
+    assert_close(np.concatenate(slabs, axis=-2), back, 1e-14)
+    assert list(firsts) == np.cumsum([0, *(slab.shape[-2] for slab in slabs[:-1])]).tolist()
+    assert comm.allgather(len(slabs)) == [len(slabs)] * comm.size
 
-    largest = transform.maximum(terms, lambda values: np.abs(values[0] + values[1]).max())
-    assert np.isclose(largest, np.abs(field + slope).max(), rtol=1e-13)
+    for whole_factor in (np.exp(1j * sum(grid.k)), 1j * grid.k_squared(), grid.k_squared()):
+        whole_factor = whole_factor / grid.largest(np.abs(whole_factor).max())
+        transform.to_spectral(back[None], product, [transform.factor(whole_factor)])
+        assert_close(product, whole_factor * ours, 1e-15)
 
-    modes = LowModes(grid, 2)
-    np.testing.assert_allclose(modes.gather(ours), spectrum[modes.indices], rtol=0, atol=1e-15)
+    if len(shape) == 2:
+        flow = NavierStokes(transform, 0, 0)
+        speeds = np.abs(to_physical(flow, ours, flow.state_outputs["velocity"]))
+        largest = grid.largest(np.tensordot(grid.largest_k, speeds, 1).max())
+        assert_close(flow.crossing_rate(ours, 0.0) / largest, 1, 1e-13)
+
+    modes = LowModes(grid, min(2, largest_radius(box, tuple(map(cutoff, shape)))))
+    assert_close(modes.gather(ours), spectrum[modes.indices], 1e-15)
     grid.free()
 
 
-def check_all_shapes(comm, has_tiny_blocks):
+def check_all_shapes(comm, has_tiny_chunks, ranks_a_node=None):
     backwards = comm.Split(0, -comm.rank)  # nothing may assume the order of COMM_WORLD
     with ExitStack() as patches:
-        if has_tiny_blocks:  # so that these small grids have several, and a short last one
-            for patch in (
-                mock.patch.multiple(axis_ffts, BLOCK_POINTS=100, FEWEST_LINES=3),
-                mock.patch.multiple(transforms, SLAB_POINTS=1),
-                mock.patch.multiple(decomposition, NARROWEST_PLANE_GROUP=2, SHORTEST_MESSAGE=0),
-            ):
-                patches.enter_context(patch)
-        return len([check(backwards, shape) for shape in SHAPES])
+        if has_tiny_chunks:  # so that these small grids have several, and a short last one
+            patches.enter_context(mock.patch.multiple(transforms, SLAB_POINTS=1, CACHED_MODES=20))
+            patches.enter_context(mock.patch.object(decomposition, "SHORTEST_MESSAGE", 0))
+        if ranks_a_node:
+            patches.enter_context(on_nodes_of(ranks_a_node))
+        return len(
+            [check(backwards, *each) for each in itertools.product(SHAPES, (DOUBLE, SINGLE))]
+        )
 
 
-@pytest.mark.parametrize("has_tiny_blocks", [False, True])
-def test_transforms_match_numpy_and_the_stock_pfft(has_tiny_blocks):
-    assert check_all_shapes(MPI.COMM_SELF, has_tiny_blocks) == 6
+@pytest.mark.long
+@pytest.mark.parametrize("has_tiny_chunks", [False, True])
+def test_transforms_match_numpy_and_the_stock_pfft(has_tiny_chunks):
+    assert check_all_shapes(MPI.COMM_SELF, has_tiny_chunks) == 2 * len(SHAPES)
+
+
+@given(st.lists(st.integers(4, 40), min_size=2, max_size=3))
+@settings(max_examples=15)
+def test_they_match_on_any_grid(shape):
+    check(MPI.COMM_SELF, tuple(shape), DOUBLE)
 
 
 @pytest.mark.mpirun
-@pytest.mark.parametrize("has_tiny_blocks", [False, True])
-@pytest.mark.parametrize("ranks", [2, 3, 4])
-def test_they_match_on_several_ranks(ranks, has_tiny_blocks):
-    assert call_on_ranks(ranks, check_all_shapes, has_tiny_blocks) == [6] * ranks
+@pytest.mark.parametrize("has_tiny_chunks", [False, True])
+@pytest.mark.parametrize(("ranks", "ranks_a_node"), [(2, 2), (2, 1), (3, 2), (4, 4), (4, 1)])
+def test_they_match_on_several_ranks_and_nodes(ranks, ranks_a_node, has_tiny_chunks):
+    counts = call_on_ranks(ranks, check_all_shapes, has_tiny_chunks, ranks_a_node)
+    assert counts == [2 * len(SHAPES)] * ranks
+
+
+def share_with_trouble(comm, trouble):
+    """Whether the exchange shares memory, and the files that it leaves."""
+    full = OSError(errno.ENOSPC, "full")
+    patches = {
+        "none": nullcontext(),
+        "no folder": mock.patch.object(shared_memory, "FOLDER", Path("absent")),
+        "little room": mock.patch("shutil.disk_usage", return_value=mock.Mock(free=9000)),
+        "full": mock.patch("os.posix_fallocate", side_effect=full) if comm.rank else nullcontext(),
+    }
+    with mock.patch.object(shared_memory, "FOLDER", Path.cwd()), patches[trouble]:
+        buffer = exchange.Exchange(comm, (1, 1, 8, 8), 8, DOUBLE.complex).buffer
+        check(comm, (16, 16), DOUBLE)
+    buffer[-1] += comm.rank
+    comm.Barrier()
+    return comm.bcast(buffer[-1] != 0), list(Path().glob("mpirecon-*"))
+
+
+@pytest.mark.mpirun
+@pytest.mark.parametrize("trouble", ["none", "no folder", "little room", "full"])
+def test_ranks_that_cannot_share_memory_send_messages(trouble):
+    assert call_on_ranks(2, share_with_trouble, trouble) == [(trouble == "none", [])] * 2

@@ -9,12 +9,12 @@ from mpi4py import MPI
 
 sys.path.insert(0, str(Path(__file__).parents[1]))
 import cases
-from helpers import driver_of, problem_of
+from helpers import driver_of, on_nodes_of, problem_of
 
-from mpirecon.config.cost import cost_of_a_step
+from mpirecon import collectives
+from mpirecon.config import cost
 from mpirecon.models import coarse
 from mpirecon.numerics import decomposition
-from mpirecon.numerics.exchange import Exchange
 
 COMM = MPI.COMM_WORLD
 FLOW = {"flow": {"viscosity": 0.05, "initial": "cos(x + 2*y) + sin(7*x - y)", "force": [1, 0]}}
@@ -30,27 +30,27 @@ CASES = [
 
 def stepped(case, grid):
     """The last stage after five steps, the bytes that the last step sent, and their model."""
-    sent, sides = [], Exchange._sides
+    sent, swap = [], collectives.start_swap
 
-    def counting(exchange, count):
-        near, far = sides(exchange, count)
-        sent.append(8 * (sum(near[1][0]) + sum(far[1][0])))
-        return [near, far]
+    def counting(comm, rank, values, *others):
+        sent.append(values.nbytes)
+        return swap(comm, rank, values, *others)
 
     table = case | {"model": case["model"] | {"grid": grid}}
-    with problem_of(table, COMM) as problem, patch.object(Exchange, "_sides", counting):
+    counted = patch.object(collectives, "start_swap", counting)
+    with on_nodes_of(1), problem_of(table, COMM) as problem, counted:
         driver = driver_of(problem)
         for _ in range(5):
             driver.arrive()
             sent.clear()
             driver.step()
         grid, method = problem.grid, problem.estimator
-        model = cost_of_a_step(problem.case, grid.cuts).bytes_sent
+        model = cost.cost_of_a_step(problem.case, grid.cuts).bytes_sent
         is_coarse = getattr(method, "_coarse", None) is not None
         return method.psi.copy(), is_coarse, COMM.allreduce(sum(sent)) / COMM.size, model
 
 
-decomposition.NARROWEST_PLANE_GROUP, decomposition.SHORTEST_MESSAGE = 4, 0
+decomposition.SHORTEST_MESSAGE, cost.RANKS_A_NODE = 0, 1
 for case, grid in CASES:
     plain, is_coarse, *_ = stepped(case, grid)
     assert not is_coarse

@@ -7,7 +7,7 @@ import cases
 import h5py
 import numpy as np
 import pytest
-from helpers import assert_same, call_on_ranks, command_line, read, run
+from helpers import assert_same, call_on_ranks, command_line, on_nodes_of, read, run
 from hypothesis import given
 from hypothesis import strategies as st
 from mpi4py import MPI
@@ -16,7 +16,6 @@ from mpirecon import cli, collectives
 from mpirecon.io.outputs import writers
 from mpirecon.io.outputs.layout import make_room, new_file
 from mpirecon.numerics.box import Box
-from mpirecon.numerics.exchange import Exchange
 from mpirecon.parallel import on_root
 
 LOW = 200
@@ -66,12 +65,20 @@ def test_collectives_keep_below_the_limit(ranks):
 
 
 def run_with_low_limits(comm, arguments):
-    in_pairs = mock.Mock(wraps=collectives.exchange_in_pairs)
+    most_pieces, start_swap = 0, collectives.start_swap
+
+    def counting(*arguments):
+        nonlocal most_pieces
+        requests = start_swap(*arguments)
+        most_pieces = max(most_pieces, len(requests))
+        return requests
+
     with (
-        mock.patch.multiple(collectives, LARGEST_MESSAGE=LOW, exchange_in_pairs=in_pairs),
+        on_nodes_of(1),
+        mock.patch.multiple(collectives, LARGEST_MESSAGE=LOW, start_swap=counting),
         mock.patch.object(writers, "PIECE_BYTES", LOW),
     ):
-        return cli.main(arguments, comm), in_pairs.called
+        return cli.main(arguments, comm), most_pieces > 2
 
 
 @pytest.mark.mpirun
@@ -113,10 +120,9 @@ def move_and_write_at_full_size(comm):
     writers.fill_file(comm, path, [[writers.Piece("values", (), where, values[None])]])
     del values, parts
 
-    exchange = Exchange(comm, fields=1, outer=1, my_a=2**14 + 1, my_b=2**13 + 1, inner=1)
-    exchange.buffer[exchange.near_starts[0, -1, other]] = 1 + comm.rank
-    exchange.to_far(1)
-    return exchange.buffer.nbytes // 3, exchange.buffer.sum()
+    sent, received = np.full(count, 1.0 + comm.rank), np.zeros(count)
+    MPI.Request.Waitall(collectives.start_swap(comm, other, sent, received, tag=0))
+    return sent.nbytes, sent[-1] + received[-1]
 
 
 @pytest.mark.slow

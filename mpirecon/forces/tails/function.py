@@ -96,7 +96,7 @@ class FunctionTail(Tail):
                 raise BadInput(f"tail.function returns NaN or infinity for {name}. Guard it.")
         equation.transform.to_physical(force, physical)
         equation.transform.to_spectral(physical[None], again)
-        if grid.norm(again - force, equation.state_weights) > 1e-8 * size:
+        if grid.norm(again - force, equation.state_weights) > grid.precision.tolerance(1e-8) * size:
             raise BadInput(
                 "tail.function does not describe a real field. Its values at k and -k must be "
                 "each other's conjugates."

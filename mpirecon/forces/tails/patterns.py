@@ -96,7 +96,7 @@ class Patterns(Tail):
         key = "observations.modes" if self.rank == self.modes.radius else "tail.rank"
         seen = f"The observed modes ({key} = {self.rank})"
         fix = "Observe more modes, or use fewer shapes."
-        if least < _INDISTINGUISHABLE:
+        if least < self.modes.grid.precision.tolerance(_INDISTINGUISHABLE):
             raise BadInput(f"{seen} cannot {task}. {fix}")
         self.warnings.append(
             f"{seen} can barely {task}: errors in the data grow up to {1 / least:.0e} times. {fix}"

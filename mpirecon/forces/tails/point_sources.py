@@ -103,7 +103,8 @@ class PointSources(Tail):
             return fitter.search(data, self._count)
         tracked = fitter.refine(data, self._sources, evaluations)
         self.memory[0] = left - 1
-        if left > 0 or (misfit := fitter.misfit(data, tracked)) < _EXACT:
+        exact = self.modes.grid.precision.tolerance(_EXACT)
+        if left > 0 or (misfit := fitter.misfit(data, tracked)) < exact:
             return tracked
         fresh = fitter.search(data, self._count)
         is_better = fitter.misfit(data, fresh) < 0.99 * misfit

@@ -8,7 +8,7 @@ from pydantic import Field
 
 from mpirecon.forces.tails.tail import RankedTailConfig, Tail, TailFit
 from mpirecon.models.equation import Equation
-from mpirecon.numerics.jit import Complex, Complex1, Complex2, Index2, Integer, Real, Real2, kernel
+from mpirecon.numerics.jit import Complex, Complex1, Field2, Index2, Integer, Real, Real2, kernel
 from mpirecon.numerics.low_modes import LowModes, is_within, magnitude
 from mpirecon.parts.section import Footprint
 from mpirecon.parts.setup import Setup
@@ -75,7 +75,7 @@ class PowerLawConfig(RankedTailConfig):
 
 
 @kernel
-def _add_children(l: Complex1, parents: Index2, factors: Real2, out: Complex2) -> None:
+def _add_children(l: Complex1, parents: Index2, factors: Real2, out: Field2) -> None:
     for i in range(out.shape[0]):
         for j in range(out.shape[1]):
             out[i, j] += factors[i, j] * l[parents[i, j]]

@@ -6,7 +6,7 @@ import numpy as np
 
 from mpirecon.forces.tails.geometry import Gaussian, Polynomial
 from mpirecon.models.equation import Equation
-from mpirecon.numerics.jit import Complex, Complex2, Complex3, Real, Real1, kernel
+from mpirecon.numerics.jit import Complex, Field2, Field3, Real, Real1, kernel
 
 # A shape is a product of one factor for each axis, or else a function that gives it whole.
 Shape = Gaussian | Polynomial | Callable[[], Complex]
@@ -21,22 +21,26 @@ class Products:
 
     def __init__(self, equation: Equation, count: int) -> None:
         grid = equation.grid
-        lines, length = grid.spectral_shape
-        self.across = np.empty((count, lines), np.complex128)
-        self.along = np.empty((count, length), np.complex128)
-        self._block = np.empty((max(8, _BLOCK_POINTS // length), length), np.complex128)
+        (lines, length), dtype = grid.spectral_shape, grid.precision.complex
+        self._negligible = grid.precision.round_off**2
+        self.across = np.empty((count, lines), dtype)
+        self.along = np.empty((count, length), dtype)
+        self._block = np.empty((max(8, _BLOCK_POINTS // length), length), dtype)
         # A shape that stands for a curl loses its mean. The rank with k = 0 has it first.
         (first_factor,) = equation.input_factors([k[:1, :1] for k in grid.k], components=1)
         self.drops_mean = first_factor.item() == 0
 
     def set(self, which: int | slice, factors: Sequence[Complex]) -> None:
         """`factors` are at the grid's k along x, y[, z], flattened."""
-        self.along[which] = factors[-2]
-        self.across[which] = factors[-1] * factors[0] if len(factors) == 3 else factors[-1]
+        across = factors[-1] * factors[0] if len(factors) == 3 else factors[-1]
+        for target, values in ((self.along, factors[-2]), (self.across, across)):
+            # A Gaussian's far modes would be subnormal numbers, which are slow.
+            sizes = np.abs(values)
+            target[which] = values * (sizes > self._negligible * sizes.max(-1, keepdims=True))
 
     def add(self, amplitudes: Real, out: Complex) -> None:
         """out += Σ amplitudes[i] p_i."""
-        mean, along = out[0, 0], amplitudes[:, None] * self.along
+        mean, along = out[0, 0], (amplitudes[:, None] * self.along).astype(self.along.dtype)
         for first in range(0, len(out) if len(along) else 0, len(self._block)):
             lines = slice(first, first + len(self._block))
             if (across := self.across[:, lines]).any():  # a Gaussian leaves most lines empty
@@ -57,7 +61,9 @@ class Shapes:
         for i, product in enumerate(products):
             factors = [product.factor(grid.box, axis, k.ravel()) for axis, k in enumerate(grid.k)]
             self._products.set(i, factors)
-        self._fields = np.empty((self.count - len(products), *grid.spectral_shape), np.complex128)
+        self._fields = np.empty(
+            (self.count - len(products), *grid.spectral_shape), grid.precision.complex
+        )
         for make, field in zip(filter(callable, shapes), self._fields, strict=True):
             field[...] = make()
 
@@ -81,7 +87,7 @@ class Shapes:
 
 
 @kernel
-def _add_fields(amplitudes: Real1, fields: Complex3, out: Complex2) -> None:
+def _add_fields(amplitudes: Real1, fields: Field3, out: Field2) -> None:
     for i in range(out.shape[0]):
         for p in range(amplitudes.size):
             scale = amplitudes[p]

@@ -33,7 +33,9 @@ def write_checkpoint(
     arrays: Mapping[str, ArrayLike],
 ) -> None:
     """All ranks write their parts of the fields. The header and arrays are rank 0's."""
-    checksums = {name: _field_checksum(grid, field) for name, field in fields.items()}
+    checksums = {
+        name: grid.comm.allreduce(_own_checksum(grid, field)) for name, field in fields.items()
+    }
 
     def create() -> None:
         small = {name: np.array(values, order="C") for name, values in arrays.items()}
@@ -78,11 +80,16 @@ def read_arrays(path: Path) -> Arrays:
 def read_fields(path: Path, grid: Grid, fields: Mapping[str, Complex]) -> None:
     """Every rank fills its part of each field. After a failure they hold rubbish."""
     checksums = on_root(grid.comm, lambda: read_header(path)["checksums"]["fields"])
+    found = {}
     with agreed(grid.comm), _opened(path) as file:
         for name, field in fields.items():
-            file[f"fields/{name}"].read_direct(_as_pairs(grid, field), grid.spectral_slices)
-    for name, field in fields.items():
-        _compare(path, name, _field_checksum(grid, field), checksums[name])
+            stored = field.astype(np.complex128, copy=False)
+            file[f"fields/{name}"].read_direct(_as_pairs(grid, stored), grid.spectral_slices)
+            found[name] = _own_checksum(grid, stored)
+            if stored is not field:
+                field[...] = stored
+    for name, own in found.items():
+        _compare(path, name, grid.comm.allreduce(own), checksums[name])
 
 
 @contextmanager
@@ -101,14 +108,15 @@ def _compare(path: Path, part: str, found: int, stored: int) -> None:
 
 def _as_pairs(grid: Grid, field: Complex) -> Real:
     """A view of a spectral array as reals, of shape (*local modes, 2)."""
-    return field.view(np.float64).reshape(*grid.local_modes, 2)
+    return field.view(field.real.dtype).reshape(*grid.local_modes, 2)
 
 
 def _crc(values: NDArray[Any]) -> int:
     return zlib.crc32(values.tobytes())
 
 
-def _field_checksum(grid: Grid, field: Complex) -> int:
-    """The sum of each line's CRC-32, started from its number. No cut of the grid splits a line."""
+def _own_checksum(grid: Grid, field: Complex) -> int:
+    """The sum of each line's CRC-32 in double, started from its number. No rank has half a line."""
     numbers = np.ravel_multi_index(np.mgrid[grid.spectral_slices[:-1]], grid.global_modes[:-1])
-    return int(grid.comm.allreduce(sum(map(zlib.crc32, field, numbers.ravel().tolist()))))
+    lines = (line.astype(np.complex128, copy=False) for line in field)
+    return sum(map(zlib.crc32, lines, numbers.ravel().tolist()))

@@ -7,7 +7,7 @@ from pydantic import BaseModel, ConfigDict, Field
 from mpirecon.io.outputs.tape import Mark
 
 # Keys that a case of an earlier release lacks, with the values that it meant.
-IMPLIED_KEYS = {"observations.kind": "modes"}
+IMPLIED_KEYS = {"observations.kind": "modes", "model.precision": "double"}
 
 
 class _Stored(BaseModel):

@@ -51,7 +51,7 @@ class Sampler:
                 if number == len(operations) - 1:
                     result = out
                 else:
-                    result = spare.pop() if spare else np.empty_like(out[: self._height])
+                    result = spare.pop() if spare else np.empty(out[: self._height].shape)
                 chunked.add(number)
                 self._chunk_calls.append((action, arguments, result))
             else:
