@@ -88,6 +88,8 @@ class Callee:
 
     def address(self, precision: Precision) -> int:
         """For `simd.call`, whose arguments must have exactly the annotated types."""
+        if precision not in self._compiled:  # it was imported after the grid was made
+            self._compile(precision)
         return int(self._compiled[precision].address)
 
     def _compile(self, precision: Precision) -> None:

@@ -22,10 +22,10 @@ from mpirecon.observing.source import OpenedData, OperatorConfig, Source
 from mpirecon.observing.twin import TwinSource
 from mpirecon.parallel import on_root
 from mpirecon.parts.attachments import Attachments, attached, is_token
-from mpirecon.parts.registry import OBSERVED_MODES
+from mpirecon.parts.registry import LARGE_SCALES, OBSERVED_MODES
 from mpirecon.parts.section import check_per_axis
 from mpirecon.parts.setup import Setup
-from mpirecon.parts.values import Axes, Count, Point, Positive, Text, Variables
+from mpirecon.parts.values import Axes, Count, Point, Positive, Select, Text, Variables
 
 if TYPE_CHECKING:
     from mpirecon.config.case import Case
@@ -41,8 +41,9 @@ class ModesConfig(OperatorConfig):
     axes: Axes | None = None
     interval: Positive | None = None
     origin: Point | None = None
+    select: Select | None = None
 
-    offers = frozenset({OBSERVED_MODES})
+    offers = frozenset({OBSERVED_MODES, LARGE_SCALES})
 
     def check(self, key: str, case: "Case") -> None:
         super().check(key, case)
@@ -50,7 +51,7 @@ class ModesConfig(OperatorConfig):
         variable_names(key, self.variable, self.variables)
 
     def unused_keys(self, case: "Case") -> list[str]:
-        of_files = ["variable", "variables", "axes", "interval", "origin"]
+        of_files = ["variable", "variables", "axes", "interval", "origin", "select"]
         return super().unused_keys(case) + (["seed"] if self.file else of_files)
 
     def open(self, comm: MPI.Intracomm, case: "Case", attachments: Attachments) -> OpenedData:
@@ -66,7 +67,8 @@ class ModesConfig(OperatorConfig):
         if not case.method.is_stationary:
             case = case.changed(time=case.time.changed(end=_end(case, series)))
             start = float(series.times[0])
-        return OpenedData(case, series.box, start, partial(_file_source, series), series.time_units)
+        source = partial(_file_source, series)
+        return OpenedData(case, series.box, start, source, series.time_units, series.frame)
 
     def _series(self, comm: MPI.Intracomm, case: "Case", attachments: Attachments) -> Series:
         names, files = (
@@ -74,9 +76,11 @@ class ModesConfig(OperatorConfig):
             self.file or [],
         )
         sides, origin = (tuple(each) if each else None for each in (case.model.box, self.origin))
+        start, end = case.time.start, None if case.method.is_stationary else case.time.end
+        span = -np.inf if start is None else start, np.inf if end is None else end
         request = FileRequest(
             "observations", files, names, case.ndim, self.axes, self.interval, sides, origin
-        )
+        )._replace(select=self.select, span=span)
         if is_token(files[0]):
             return series_of(attached("observations.file", files[0], attachments), request)
         return on_root(comm, lambda: open_series(request, TimeUnits(case.time.unit or "")))

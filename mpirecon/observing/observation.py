@@ -32,6 +32,8 @@ class ModeFeed(NamedTuple):
     modes: LowModes
     observe: Callable[[float, bool], Observation]  # from t, and whether ∂t y is wanted
     uncertainty: Callable[[float], Uncertainty | None]  # None for clean data
+    # As `observe`, but through the snapshots with all their noise, if that smooths them.
+    interpolate: Callable[[float, bool], Observation] | None = None
 
 
 class Residual:

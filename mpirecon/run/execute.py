@@ -14,7 +14,7 @@ from mpirecon.config.case import Case
 from mpirecon.config.plan import BuildRequest, make_plan
 from mpirecon.errors import BadInput, BadValue, BlowUp, Failure, Stopped
 from mpirecon.io.outputs.position import Position
-from mpirecon.io.outputs.writers import writes_in_parallel
+from mpirecon.io.outputs.writers import require_on_all_nodes, writes_in_parallel
 from mpirecon.numerics.fftw import prefer_wisdom
 from mpirecon.parallel import on_root
 from mpirecon.parts.attachments import Attachments
@@ -93,14 +93,17 @@ def _run(
     recorder = history or problem.source.recorder(problem.setup, problem.clock)
     state = RunState(problem, [*problem.components, problem.source, recorder])
     restart = Restart(state, checkpoints)
-    position = restart.resume() if resumes else Position(index=problem.clock.first)
+    beginning = Position(stage=problem.first_phase, index=problem.clock.first)
+    position = restart.resume() if resumes else beginning
     on_root(problem.grid.comm, lambda: folder.begin(problem.command, problem.case, resumes))
-    summary.introduce(problem, stops.notes, log)
+    notes = on_root(problem.grid.comm, folder.notes_on_foreign_tables) if history else []
+    summary.introduce(problem, [*stops.notes, *notes], log)
     callbacks = [
         Checkpointer(state, checkpoints, stops, lock),
         Watch(problem, log),
         *state.callbacks,
         FieldOutput(problem, folder, history),
+        *(problem.source.outputs(problem.estimator) if problem.estimator else ()),
         Progress(problem, history, restart.notes, log),
     ]
     driver = Driver(problem, callbacks, position)
@@ -156,6 +159,8 @@ def _locked(problem: Problem, folder: Folder, fresh: bool) -> Iterator[Lock | No
     locks: list[Lock] = []
     on_root(problem.grid.comm, lambda: locks.append(folder.lock(problem.notices.paths, fresh)))
     try:
+        if on_root(problem.grid.comm, writes_in_parallel):  # now, and not at the first checkpoint
+            require_on_all_nodes(problem.grid.comm, folder.owner)
         yield locks[0] if locks else None
     finally:
         for lock in locks:
