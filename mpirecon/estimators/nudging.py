@@ -72,7 +72,7 @@ class NudgingConfig(CalibratedConfig):
 
     def step_limits(self, equation: Equation, basis: LowModes | None) -> list[StepLimit]:
         assert self.rates and basis
-        damping = float(np.abs(basis.gather(equation.linear)).max())
+        damping = float(np.abs(equation.linear_at(basis.k)).max())
         return [
             StepLimit.of_feedback(sum(self.rates), "method.rates"),
             StepLimit(damping / _DAMPING),

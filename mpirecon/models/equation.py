@@ -3,6 +3,7 @@
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Sequence
+from functools import cached_property
 from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal, Self
 
 import numpy as np
@@ -35,8 +36,8 @@ class Equation(ABC):
     def __init__(self, transform: Transform, diffusivity: float, decay: float) -> None:
         self.transform = transform
         self.grid = transform.grid
-        self.linear = -diffusivity * self.grid.k_squared() - decay
-        self.propagator = Propagator(self.linear)
+        self._diffusivity, self._decay = diffusivity, decay
+        self.propagator = Propagator(self.linear_at(self.grid.k))
 
         # Weights for `grid.norm` that give the rms of the state and the force as users see them.
         self.state_weights: Real = self.grid.parseval_weights()
@@ -44,6 +45,15 @@ class Equation(ABC):
         # Factors that turn φ and g into each dataset of a result, component by component.
         self.state_outputs: dict[str, Sequence[AnyFactor]] = {"state": [ONE]}
         self.force_outputs: dict[str, Sequence[AnyFactor]] = {"force": [ONE]}
+
+    def linear_at(self, k: Sequence[Real]) -> Real:
+        """L = −diffusivity |k|² − decay at these wavevectors, given as one array an axis."""
+        return np.asarray(-self._diffusivity * sum(each**2 for each in k) - self._decay)
+
+    @cached_property
+    def linear(self) -> Real:
+        """L for each mode of a spectral array."""
+        return self.linear_at(self.grid.k)
 
     def sobolev_weights(self, alpha: float) -> Real:
         """For the paper's norms ‖g‖²_α = Σ |k|^{2α} |g_k|². Its fields have no mean."""

@@ -10,7 +10,7 @@ import math
 import numpy as np
 
 from mpirecon.numerics.grid import Grid
-from mpirecon.numerics.jit import Real, Real1, Real2, Real3, Start2, kernel
+from mpirecon.numerics.jit import Real, Real1, Real2, RealField3, Start2, kernel
 
 # The bell is exp(β (√(1 − s²) − 1)) for |s| ≤ 1, where β is this times its width in grid points.
 _STEEPNESS = 0.97 * math.pi * 2 / 3
@@ -85,7 +85,7 @@ def _polynomials(width: int) -> Real:
 
 @kernel
 def _visit(
-    field: Real3, points: Real2, axes: Start2, bell: Real2, values: Real1, is_spreading: bool
+    field: RealField3, points: Real2, axes: Start2, bell: Real2, values: Real1, is_spreading: bool
 ) -> None:
     """values = Σ bell × field around each point, or field += bell × values."""
     width = bell.shape[1]

@@ -41,7 +41,7 @@ class Residual:
 
     def __init__(self, equation: Equation, modes: LowModes) -> None:
         self._equation, self._modes = equation, modes
-        self.linear = modes.gather(equation.linear).real  # L on the observed modes
+        self.linear = equation.linear_at(modes.k)  # L on the observed modes
 
     def __call__(self, t: float, seen: Observation, psi: Complex, advection: Complex) -> Complex:
         """It leaves A(y + Q ψ) in the spectral array `advection`."""

@@ -26,7 +26,7 @@ class TwinSource(Source):
     ) -> None:
         self.description = f"N = {modes.radius} from a twin"
         self._truth, self._modes, self._noise = truth, modes, noise
-        self._observed_linear = modes.gather(truth.equation.linear).real
+        self._observed_linear = truth.equation.linear_at(modes.k)
 
     def with_clock(self, setup: Setup, clock: Clock, advection: float, formulas: float) -> Self:
         case, truth, modes = setup.case, self._truth, self._modes
