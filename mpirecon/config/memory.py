@@ -22,8 +22,8 @@ from mpirecon.parts.section import Footprint
 PROCESS_BYTES = 250e6
 # The blocks of the transforms, and a piece of a field on its way to a file.
 _BLOCK_BYTES = 16e6
-# L and the weights of norms, which are double in either precision.
-_BYTES_A_MODE = 16
+# L or the weights of a norm, which are double in either precision.
+_BYTES_A_MODE = 8
 
 
 def footprints(case: Case, ranks: int) -> list[Footprint]:

@@ -125,7 +125,7 @@ class NavierStokesConfig(EquationConfig):
 
     @property
     def advection_cost(self) -> Footprint:
-        return Footprint(spectral=5, products=((2, 2),))
+        return Footprint(spectral=4.5, products=((2, 2),))
 
     def build(self, transform: Transform, velocity: Velocity | None) -> Equation:
         return NavierStokes(transform, *self.diffusivity_and_decay)
