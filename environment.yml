@@ -12,6 +12,7 @@ dependencies:
   - h5py>=3.10=mpi_*
   - cftime>=1.6.2
   - hdf5plugin>=4.4
+  - llvmlite
   - matplotlib-base>=3.8
   - mpi4py>=4.1
   - mpi4py-fft>=2.0.6

@@ -119,8 +119,8 @@ class RegionConfig(TransportConfig):
             )
 
     def footprint(self, case: "Case", ranks: int) -> Footprint:
-        """The wind with its blend, the absorption, and four snapshots of a gridded wind."""
-        return Footprint(6, 9 * case.ndim + 3, transform_fields=3)
+        """The wind with its blend, the absorption, and twice four snapshots of a gridded wind."""
+        return Footprint(6, 13 * case.ndim + 3, transform_fields=3)
 
     def pattern_shape(self, pattern: Pattern, key: str, setup: Setup, equation: Equation) -> Shape:
         region = cast(OpenTransport, equation).region

@@ -8,8 +8,8 @@ from mpirecon.io.outputs.residuals import time_attributes
 from mpirecon.models.equation import FileFrame
 from mpirecon.models.region.velocity import RegionVelocity
 from mpirecon.models.transport import Transport
-from mpirecon.numerics.jit import Complex, Complex2, Integer, Real, Real1, kernel
-from mpirecon.numerics.kernels import multiply_by_rows
+from mpirecon.numerics import pointwise
+from mpirecon.numerics.jit import Complex, Field2, Real, Real1, kernel
 from mpirecon.numerics.transform import ONE, Transform
 
 # A step is not shortened for a wind whose rate, times this, is within the one that was foreseen.
@@ -41,7 +41,8 @@ class OpenTransport(Transport):
         super().__init__(transform, diffusivity, decay, velocity)
         self.region, grid = velocity.region, self.grid
         self._wind_factor, self._correction = wind_factor, correction
-        self._factors = [*(-1j * wind_factor * k for k in grid.k), -ONE]
+        self._factors = [*map(transform.factor, [*(-1j * wind_factor * k for k in grid.k), -ONE])]
+        self._one = transform.factor(ONE)
         self._absorbed = grid.spectral() if grid.ndim == 3 else None
         self._k_along, self._k_across = grid.k[-2].ravel(), grid.k[3 - grid.ndim].ravel()
 
@@ -64,14 +65,14 @@ class OpenTransport(Transport):
         )
         uniform = complex(u, v)
         if self.region.wind.is_uniform:  # which needs no transform
-            self._multiply(state, [velocity.absorption], self._factors[-1:], out)
+            self._multiply(state, velocity.absorption, out)
             uniform += self._wind_factor * velocity.uniform(t)
         elif self._absorbed is None:
-            self._multiply(state, [*velocity.rows(t), velocity.absorption], self._factors, out)
+            self._multiply(state, velocity.with_absorption(t), out)
         else:  # the three fluxes fill a 3D transform
             super().advect(state, t, out)
             out *= self._wind_factor
-            self._multiply(state, [velocity.absorption], self._factors[-1:], self._absorbed)
+            self._multiply(state, velocity.absorption, self._absorbed)
             out += self._absorbed
         if uniform or loss:
             along, across = (uniform.real, uniform.imag)[:: 1 if self.grid.ndim == 2 else -1]
@@ -110,27 +111,21 @@ class OpenTransport(Transport):
             attributes | {"time": time_attributes(region.time_units)},
         )
 
-    def _multiply(
-        self, state: Complex, fields: list[Real], factors: list[Complex], out: Complex
-    ) -> None:
-        """out = Σ factors[i] × the modes of fields[i] × state."""
-
-        def products(tracer: Real, results: Real, rows: Integer) -> None:
-            for number, field in enumerate(fields):
-                multiply_by_rows(tracer[0], field, rows, results[number])
-
-        self.transform.product([(state, ONE)], products, factors, out)
+    def _multiply(self, state: Complex, fields: Real, out: Complex) -> None:
+        """out = the terms of these fields: the wind's components and σ, or σ alone."""
+        factors = self._factors[-len(fields) :]
+        self.transform.product([(state, self._one)], pointwise.times_given, factors, out, fields)
 
 
 @kernel
 def _add_advection(
-    state: Complex2,
+    state: Field2,
     k_along: Real1,
     k_across: Real1,
     along: float,
     across: float,
     loss: float,
-    out: Complex2,
+    out: Field2,
 ) -> None:
     """out −= (i k·v + loss) state, for a uniform v with these parts along and across the lines."""
     for i in range(state.shape[0]):

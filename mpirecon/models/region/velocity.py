@@ -29,8 +29,9 @@ class RegionVelocity(Velocity):
         speed = np.abs(region.coarse_wind.during(region.spans)).max() + region.wind_error
         speed += _DIFFUSIVE_SPEED * diffusivity / layout.absorbing_width
         largest = float(2 * _OPTICAL_DEPTH * speed / layout.absorbing_width)
-        # σ(x), as (row, point).
-        self.absorption = largest * outwardness.reshape(-1, grid.shape[-1])
+        self._fields = grid.physical(grid.ndim + 1).reshape(grid.ndim + 1, -1, grid.shape[-1])
+        self.absorption = self._fields[-1:]  # σ(x), as (1, row, point)
+        self.absorption[...] = largest * outwardness.reshape(self.absorption.shape)
         self.usual_crossing_rate = max(region.crossing_rate(grid.largest_k), 2 * largest)
 
         points = np.array(np.broadcast_arrays(*grid.coordinates)).reshape(grid.ndim, -1)
@@ -42,25 +43,28 @@ class RegionVelocity(Velocity):
             self._own_share[2] *= np.sign(height.round(6))
             self._center_share[2] = 0
         # Every rank samples the centre too, which saves an exchange.
-        self._wind = wind.at(np.column_stack([points, np.mean(layout.bounds, axis=1)]))
-        self._is_steady = len(wind.times) == 1
-        self._values, self._time = np.empty_like(points), math.nan
+        points = np.column_stack([points, np.mean(layout.bounds, axis=1)])
+        self._wind = wind.at(points) if wind.is_uniform else wind.at(points, self._blended)
+        self._is_steady, self._time = len(wind.times) == 1, math.nan
         self._uniform = math.nan, 0j
 
     def rows(self, t: float) -> Real:
+        return self.with_absorption(t)[:-1]
+
+    def with_absorption(self, t: float) -> Real:
+        """The components and then σ, as (field, row, point)."""
         t = 0.0 if self._is_steady else t
         if t != self._time:
-            wind = self._wind(t)
-            if self.region.wind.is_uniform:
-                self._values[...] = wind
-            else:
-                np.multiply(self._own_share, wind[:, :-1], out=self._values)
-                self._values += self._center_share * wind[:, -1:]
+            self._fields[:-1].reshape(self._grid.ndim, -1)[...] = self._wind(t)
             self._time, self.version = t, self.version + 1
-        return self._values.reshape(self._grid.ndim, -1, self._grid.shape[-1])
+        return self._fields
 
     def uniform(self, t: float) -> complex:
         """u + iv, of a wind that is the same everywhere."""
         if t != self._uniform[0]:
             self._uniform = t, complex(*self._wind(t)[:2, 0])
         return self._uniform[1]
+
+    def _blended(self, wind: Real) -> Real:
+        values = self._own_share * wind[:, :-1] + self._center_share * wind[:, -1:]
+        return np.asarray(values, self._fields.dtype)

@@ -14,6 +14,7 @@ from mpirecon.numerics.jit import Real
 
 # From a time in seconds to the wind at some points, (component, point), in m/s along the axes.
 WindAtPoints = Callable[[float], Real]
+Change = Callable[[Real], Real]
 
 _CUBIC = 4
 # A cubic overshoots across a gap in a record, so samples more uneven than this are joined by lines.
@@ -28,8 +29,11 @@ class Wind(ABC):
     is_uniform = False
 
     @abstractmethod
-    def at(self, points: Real) -> WindAtPoints:
-        """The wind at `points`, (axis, point). All ranks must ask for the same times together."""
+    def at(self, points: Real, change: Change = np.asarray) -> WindAtPoints:
+        """The wind at `points`, (axis, point), after a linear `change` of it.
+
+        All ranks must ask for the same times together.
+        """
 
 
 class FormulaWind(Wind):
@@ -40,16 +44,24 @@ class FormulaWind(Wind):
         if all(formula.is_steady for formula in formulas):
             self.times = np.zeros(1)
 
-    def at(self, points: Real) -> WindAtPoints:
+    def at(self, points: Real, change: Change = np.asarray) -> WindAtPoints:
         variables: dict[str, Real | float] = dict(zip(AXES, points, strict=False))
-        return lambda t: np.array([formula(variables | {"t": t}) for formula in self._formulas])
+        return lambda t: change(np.array([each(variables | {"t": t}) for each in self._formulas]))
 
 
 class SampledWind(Wind):
     """A wind known at `times`, and cubic between them."""
 
-    def at(self, points: Real) -> WindAtPoints:
-        read = lru_cache(_CUBIC)(self._reader(points))
+    def at(self, points: Real, change: Change = np.asarray) -> WindAtPoints:
+        read = self._reader(points)
+
+        @lru_cache(1)
+        def samples(numbers: range) -> Real:
+            return np.array([sample(number) for number in numbers])
+
+        @lru_cache(_CUBIC)
+        def sample(number: int) -> Real:
+            return change(read(number))
 
         def interpolated(t: float) -> Real:
             t = min(max(t, self.times[0]), self.times[-1])
@@ -57,8 +69,9 @@ class SampledWind(Wind):
             gaps = np.diff(self.times[numbers])
             if gaps.size and gaps.max() > _MOST_UNEVEN * gaps.min():
                 numbers = window(self.times, t, 2)
-            shares = weights(self.times[numbers], t)[0]
-            return np.asarray(sum(s * read(n) for n, s in zip(numbers, shares, strict=True)))
+            near = samples(numbers)
+            shares = weights(self.times[numbers], t)[0].astype(near.dtype)
+            return np.asarray(shares @ near.reshape(len(near), -1)).reshape(near.shape[1:])
 
         return interpolated
 
