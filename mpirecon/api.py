@@ -36,7 +36,14 @@ CaseLike = Mapping[str, Any] | PathName
 
 
 class Result(Mapping[str, NDArray[Any]]):
-    """A finished run. `result["force"]` reads that dataset, whole, on the rank that asks."""
+    """A finished run. `result["force"]` reads that dataset, whole, on the rank that asks.
+
+    Attributes:
+        summary (dict): The contents of summary.json.
+        warnings (list[str]): The reasons not to believe the result. A good run has none.
+        folder (Path): The output folder.
+        path (Path): Its result.h5, or the truth.h5 of a simulation.
+    """
 
     def __init__(self, folder: PathName) -> None:
         names = Folder(Path(folder).absolute())
@@ -80,7 +87,21 @@ def reconstruct(
     wall_time: float | None = None,
     quiet: bool = False,
 ) -> Result:
-    """As `mpirecon run`. With no `out`, the files last as long as the Result."""
+    """Recover the force, as `mpirecon run` does. A run that is already in `out` is resumed.
+
+    Args:
+        case: A dict with the keys of a case file, the path of such a file, or an example's name.
+        out: The output folder. With none, the files last as long as the Result.
+        comm: The ranks that take part. It must be given under `mpirun`.
+        fresh: Whether to replace the run that is in `out`.
+        wall_time: The seconds within which to stop with a checkpoint.
+        quiet: Whether to print only warnings.
+
+    Raises:
+        BadInput: If the case or its data cannot be used.
+        BlowUp: If the numbers blew up.
+        Stopped: If it stopped early. The same call then resumes it.
+    """
     return _execute("run", case, out, _communicator(comm), fresh, wall_time, quiet)
 
 
@@ -93,7 +114,10 @@ def simulate(
     wall_time: float | None = None,
     quiet: bool = False,
 ) -> Result:
-    """As `mpirecon simulate`. The Result holds the truth, and its folder the observations."""
+    """Run the truth alone, as `mpirecon simulate` does, with the arguments of `reconstruct`.
+
+    The Result holds the truth, and its folder the observations.
+    """
     return _execute("simulate", case, out, _communicator(comm), fresh, wall_time, quiet)
 
 
@@ -104,7 +128,7 @@ def check(
     comm: MPI.Intracomm | None = None,
     quiet: bool = False,
 ) -> dict[str, Any]:
-    """As `mpirecon check`, and returns the figures."""
+    """Validate a case for so many `ranks`, as `mpirecon check` does, and return its figures."""
     with _own_copy(_communicator(comm)) as own:
         figures = check_case(own, BuildRequest(*_read(own, case)), ranks)
         if own.rank == 0 and not quiet:

@@ -74,6 +74,7 @@ def _summarise(
         "steps": driver.steps,
         "ranks": grid.comm.size,
         "process_grid": grid.cuts,
+        "precision": grid.precision.name,
         "seconds_per_step": driver.stepping_seconds / max(1, driver.timed_steps),
         **extra,
         **{

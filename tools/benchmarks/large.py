@@ -2,28 +2,35 @@
 
 import argparse
 import json
+import re
 import subprocess
 import sys
 import time
+from contextlib import suppress
 from pathlib import Path
 
 import race
 
-# Each rank runs the command line, and rank 0 then prints the sum of their largest resident sets.
-_MEASURED = """
-import resource, sys
-from mpirecon.__main__ import main
-code = main()
-from mpi4py import MPI
-if total := MPI.COMM_WORLD.reduce(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss):
-    print(1024 * total)
-sys.exit(code)
-"""
-
 
 def peak_bytes(arguments, ranks):
-    line = ["mpirun", "-n", str(ranks), sys.executable, "-c", _MEASURED, *arguments]
-    return int(subprocess.check_output(line, env=race.ENVIRONMENT).split()[-1])
+    """The most memory that the ranks hold together. A page that they share counts once."""
+    line = ["mpirun", "-n", str(ranks), sys.executable, "-m", "mpirecon", *arguments]
+    environment, peak = race.ENVIRONMENT | {"MPIRECON_REPORT": "off"}, 0
+    with subprocess.Popen(line, env=environment, stdout=subprocess.DEVNULL) as launcher:
+        while launcher.poll() is None:
+            with suppress(OSError, TypeError):  # a rank has just ended
+                children = Path(f"/proc/{launcher.pid}/task/{launcher.pid}/children").read_text()
+                peak = max(peak, sum(map(_proportional_bytes, children.split())))
+            time.sleep(0.05)
+    if launcher.returncode or not peak:
+        sys.exit(f"mpirecon {' '.join(arguments)} has failed.")
+    return peak
+
+
+def _proportional_bytes(process):
+    return 1024 * int(
+        re.search(r"Pss: +(\d+)", Path(f"/proc/{process}/smaps_rollup").read_text())[1]
+    )
 
 
 def main():

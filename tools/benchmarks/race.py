@@ -59,8 +59,7 @@ def ours(case, command="run", ranks=1, stage=0):
 
 
 def peer(name, *arguments, ranks=1):
-    python = sys.executable if name == "fftw" else PEER_PYTHON
-    return [python, HERE / f"{name}_worker.py", *arguments], ranks
+    return [PEER_PYTHON, HERE / f"{name}_worker.py", *arguments], ranks
 
 
 class Solver:

@@ -1,6 +1,7 @@
 """The table of docs/performance.md: medians, and their ratio with its quartiles over the turns."""
 
 import argparse
+import json
 import subprocess
 import sys
 import time
@@ -36,7 +37,6 @@ def against_fluidsim():
         agreeing, twins = list(entrants), METHODS if size == 1024 else {}
         for name, method in twins.items():
             entrants[name] = ours(navier_stokes(size, method=method, tail=POWER_LAW))
-        entrants |= {"fftw": peer("fftw", size, size)} if size == 1024 else {}
         seconds = race.race(entrants, steps, agreeing)
         for r, names in peers.items():
             label = f"Navier-Stokes {size}^2, {r} rank(s): fluidsim / ours"
@@ -44,8 +44,6 @@ def against_fluidsim():
         for name in twins:
             label = f"Twin {size}^2, {name}: fluidsim's forward / ours"
             report(label, fastest(seconds, peers[1]), seconds[name])
-        if size == 1024:
-            report("Forward 1024^2: ours / FFTW's 16", seconds[1], seconds["fftw"])
         if size == 2048:
             report("Forward 2048^2: one rank / two", seconds[1], seconds[2])
 
@@ -53,12 +51,10 @@ def against_fluidsim():
 def in_3d():
     entrants = {"ours": ours(transport(128), "simulate"), "Dedalus": peer("dedalus", 128)}
     # Dedalus's scheme is of third order.
-    seconds = race.race(entrants | {"fftw": peer("fftw", *[128] * 3)}, 1, list(entrants), 1e-4)
+    seconds = race.race(entrants, 1, list(entrants), 1e-4)
     report("Transport 128^3: Dedalus / ours", seconds["Dedalus"], seconds["ours"])
-    report("Forward 128^3: ours / FFTW's 16", seconds["ours"], seconds["fftw"])
     entrants = {ranks: ours(transport(256), "simulate", ranks) for ranks in (1, 2)}
-    seconds = race.race(entrants | {"fftw": peer("fftw", *[256] * 3)}, 1, [1, 2])
-    report("Forward 256^3: ours / FFTW's 16", seconds[1], seconds["fftw"])
+    seconds = race.race(entrants, 1, [1, 2])
     report("Forward 256^3: one rank / two", seconds[1], seconds[2])
 
 
@@ -96,11 +92,51 @@ def unsteady():
         report(label, seconds["unsteady"], seconds["steady"])
 
 
+def single(case):
+    return case | {"model": case["model"] | {"precision": "single"}}
+
+
+def twin_bytes(case, ranks):
+    tail = gaussians(5, 3) if len(case["model"]["grid"]) == 3 else POWER_LAW
+    time = case["time"] | {"end": 3 * case["time"]["step"]}
+    twin = case | {"tail": tail, "method": METHODS["merged Nudging"], "time": time}
+    return peak_bytes(command_line(twin, "run"), ranks)
+
+
+def precision():
+    empty = twin_bytes(transport(32), 1)
+    for name, case in [("1024^2", navier_stokes(1024)), ("192^3", transport(192))]:
+        cases = {"double": case, "single": single(case)}
+        entrants = {key: ours(each, "simulate") for key, each in cases.items()}
+        seconds = race.race(entrants, 1, list(cases), 1e-4)
+        report(f"Forward {name}: double / single", seconds["double"], seconds["single"])
+        double, half = (twin_bytes(each, 1) for each in cases.values())
+        print(
+            f"Twin {name}: single takes {half / double:.2f} of the memory, and "
+            f"{(half - empty) / (double - empty):.2f} beyond the {empty / 1e6:.0f} MB of a tiny run"
+        )
+
+
 def memory():
-    case = transport(256, tail=gaussians(5, 3), method={"rates": [2, 2]})
-    case["time"]["end"] = 3 * case["time"]["step"]
-    size = peak_bytes(command_line(case, "run"), ranks=2)
-    print(f"Twin 256^3 with Nudging on 2 ranks: {size / 256**3:.0f} bytes a grid point")
+    print(f"Twin 384^3 on 2 ranks: {twin_bytes(transport(384), 2) / 384**3:.1f} bytes a grid point")
+
+
+def commands():
+    """What a user sees: a whole command of 20 steps, with its checks and its output."""
+    case, steps = navier_stokes(1024), 20
+    case["time"]["end"] = (steps - 0.5) * case["time"]["step"]
+    peers = [race.Solver(*entrant) for entrant in fluidsim(1024).values()]
+    turns = []
+    for _ in range(5):
+        line = [sys.executable, "-m", "mpirecon", *command_line(case, "simulate")]
+        environment = race.ENVIRONMENT | {"MPIRECON_REPORT": "off"}
+        subprocess.run(line, env=environment, check=True, stdout=subprocess.DEVNULL)
+        own = json.loads(Path(line[-1], "summary.json").read_text())["seconds_per_step"]
+        turns.append([own, *(each.ask(3) / 3 for each in peers)])
+    for each in peers:
+        each.close()
+    own, *theirs = np.transpose(turns)
+    report("1024^2: fluidsim / seconds_per_step of `simulate`", min(theirs, key=np.median), own)
 
 
 def start_up():
@@ -116,7 +152,10 @@ def start_up():
     print(f"From `mpirecon run plumes` to its first step: {np.median(seconds):.2f} s")
 
 
-ROWS = {f.__name__: f for f in (against_fluidsim, in_3d, from_files, unsteady, memory, start_up)}
+ROWS = {
+    f.__name__: f
+    for f in (against_fluidsim, commands, in_3d, precision, memory, from_files, unsteady, start_up)
+}
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(prog="tools/benchmark", description=__doc__)

@@ -10,14 +10,16 @@ import numpy as np
 import race
 
 import mpirecon
+from mpirecon.config import cost
 
 # Runs the command line, and saves the most that Python and NumPy held at once after the imports.
 _MEASURED = """
 import pathlib, sys, tracemalloc
 from mpi4py import MPI
 from mpirecon import cli
-from mpirecon.numerics import jit
+from mpirecon.numerics import exchange, jit
 from mpirecon.run import execute
+exchange.shared_zeros = lambda *_: None  # as if each rank had a node of its own
 jit.compile_kernels(MPI.COMM_WORLD)
 tracemalloc.start()
 code = cli.main(sys.argv[1:])
@@ -58,13 +60,14 @@ def main():
     print(f"{size}^3 twin on {cuts} ranks; one whole field is {8 * size**3 / 1e6:.0f} MB")
     print(f"Most memory in one rank's arrays: {int((out / 'peak').read_text()) / 1e6:.0f} MB")
     print(f"Counted, a step of the busiest rank: {sent / 1e6:.1f} MB in {messages:.0f} messages")
-    for model_size, ranks in [(size, 16), (2048, 4096)]:
+    for model_size, ranks, a_node in [(size, 16, 1), (2048, 4096, cost.RANKS_A_NODE)]:
+        cost.RANKS_A_NODE = a_node
         survey = mpirecon.check(twin(model_size), ranks=ranks, quiet=True)
-        cost = survey["modelled_step"]
+        step = survey["modelled_step"]
         print(
-            f"Model of {model_size}^3 on {ranks} ranks: {cost['bytes_sent'] / 1e6:.1f} MB in "
-            f"{cost['messages']:.0f} messages, {cost['computing']:.2f} s computing, "
-            f"{cost['communicating']:.2f} s communicating, {survey['bytes_per_rank'] / 1e6:.0f} MB"
+            f"Model of {model_size}^3 on {ranks} ranks: {step['bytes_sent'] / 1e6:.1f} MB in "
+            f"{step['messages']:.0f} messages, {step['computing']:.2f} s computing, "
+            f"{step['communicating']:.2f} s communicating, {survey['bytes_per_rank'] / 1e6:.0f} MB"
         )
 
 

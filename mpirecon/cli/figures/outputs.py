@@ -12,6 +12,7 @@ from mpirecon.io.outputs.checkpoint import read_arrays
 from mpirecon.io.outputs.files import check_version
 from mpirecon.io.outputs.sources import read_sources
 from mpirecon.numerics.jit import Real
+from mpirecon.numerics.precision import PRECISIONS
 from mpirecon.run.folder import Folder
 
 # The most snapshots that are opened for their rows of the history, or for an animation.
@@ -25,6 +26,7 @@ class Outputs:
         self.folder = folder = Folder(path)
         self.summary = folder.stored_summary()
         self.status = self.summary.get("status", "running")
+        self.round_off = PRECISIONS[self.summary.get("precision", "double")].round_off
         snapshots = folder.snapshots()
         some = np.linspace(0, len(snapshots) - 1, min(len(snapshots), MOST_SNAPSHOTS))
         self.snapshots = [snapshots[round(number)] for number in some]

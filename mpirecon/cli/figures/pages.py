@@ -76,7 +76,9 @@ def _charts(outputs: Outputs) -> dict[str, Callable[[Axes], None]]:
     """By name, a function that draws each chart for which the run has data."""
     charts: dict[str, Callable[[Axes], None]] = {}
     if outputs.spectra:
-        charts["spectra"] = lambda axes: panels.spectra(axes, outputs.spectra, outputs.modes)
+        charts["spectra"] = lambda axes: panels.spectra(
+            axes, outputs.spectra, outputs.modes, outputs.round_off
+        )
     if "force_rms" in outputs.history:
         charts["convergence"] = lambda axes: panels.convergence(axes, outputs.history)
         names = [source.get("name", "") for source in outputs.sources]

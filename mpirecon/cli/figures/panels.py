@@ -73,8 +73,8 @@ def fields(figure: FigureBase, frames: list[Planes], modes: int | None) -> dict[
     return images
 
 
-def spectra(axes: Axes, columns: Mapping[str, Real], modes: int | None) -> None:
-    """Draw the mean square in each shell of |k|, with the observed shells shaded."""
+def spectra(axes: Axes, columns: Mapping[str, Real], modes: int | None, round_off: float) -> None:
+    """Draw the mean square in each shell of |k| down to round-off, and shade those observed."""
     k = columns["wavenumber"][1:]
     for name, (label, shade, line) in _SPECTRA.items():
         if name in columns:
@@ -83,6 +83,10 @@ def spectra(axes: Axes, columns: Mapping[str, Real], modes: int | None) -> None:
         axes.axvspan(1, modes, color="0.92", zorder=0)
         axes.axvline(modes, color=GUIDE, linewidth=1, label=f"N = {modes}")
     axes.set(xscale="log", yscale="log", xlim=(1, max(2, k[-1])), title="Spectra")
+    peak = max(columns[name].max() for name in _SPECTRA if name in columns)
+    lowest = peak * round_off**2 / len(k)  # round-off spreads over all the shells
+    if axes.get_ylim()[0] < lowest:
+        axes.set_ylim(lowest, 30 * peak)
     axes.set(xlabel="wavenumber |k|", ylabel="mean square in the shell")
     axes.legend(fontsize="small")
 
