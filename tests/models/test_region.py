@@ -99,7 +99,10 @@ def test_doubling_the_margin_or_the_resolution_moves_no_rate(doubled):
     assert rates_and_errors("more")[0] == pytest.approx(rates_and_errors()[0], rel=1e-3)
 
 
-@pytest.mark.parametrize(("is_column", "ranks"), [(False, None), on_mpirun(True, 2)])
+@pytest.mark.parametrize(
+    ("is_column", "ranks"),
+    [(False, None), pytest.param(True, 2, marks=[pytest.mark.slow, pytest.mark.mpirun])],
+)
 def test_the_ground_reflects(is_column, ranks):
     """As an image of the source below it would. No column then loses anything."""
     ground, width, center = 200.0, 1500.0, [4000.0, 4000.0, 1000.0]

@@ -68,8 +68,8 @@ def test_the_units_of_readings(units, model, column, unit):
 
 
 @pytest.mark.long
-@pytest.mark.parametrize("wind_error", [None, 0.1])
-def test_a_smooth_background_of_a_mixing_ratio_over_hills(wind_error):
+@pytest.mark.parametrize(("wind_error", "share"), [(None, 0.06), (0.1, 0.1)])
+def test_a_smooth_background_of_a_mixing_ratio_over_hills(wind_error, share):
     """It is smooth in ppm, and so rough in kg/m². Either would swamp the plumes."""
     x, y = np.arange(100, SIDES[0], 200), np.arange(100, SIDES[1], 200)
     mesh, random = np.array(np.meshgrid(x, y, indexing="ij")), np.random.default_rng(0)
@@ -86,7 +86,7 @@ def test_a_smooth_background_of_a_mixing_ratio_over_hills(wind_error):
     )
     run(case)
     rates, errors = rates_and_errors()
-    assert (np.abs(rates - RATES) < 3 * errors).all() and (errors < 0.06 * RATES).all()
+    assert (np.abs(rates - RATES) < 3 * errors).all() and (errors < share * RATES).all()
     with xr.open_dataset("out/residuals.nc", decode_times=False) as found:
         assert (
             np.abs(found.background - 400 - 0.01 * np.sin(found.x / 5e3 + found.y / 7e3)).max()

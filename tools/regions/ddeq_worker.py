@@ -33,12 +33,14 @@ def smartcarb(path):
 
 
 def matimba():
-    """With the wind of the level that mpirecon takes."""
+    """With the wind that mpirecon takes: the sixth level is 875 hPa."""
     data = xr.open_dataset(DATA / "Matimba_S5P_RPRO_L2__NO2____20210725T110715.nc").load()
     data["NO2"].attrs["noise_level"] = float(data.NO2_std.mean())
     sources = ddeq.misc.read_point_sources().sel(source=["Matimba"])
     files = (DATA / f"Matimba_ERA5-{kind}-20210725.nc" for kind in ("sl", "pl"))
-    winds = ddeq.era5.read(*files, "levels", levels=[875], times=data.time, sources=sources)
+    winds = ddeq.era5.read(
+        *files, "levels", levels=[5], level_units="index", times=data.time, sources=sources
+    )
     return data, winds, sources, "NO2", cartopy.crs.UTM(35, southern_hemisphere=True), 0.0
 
 
