@@ -10,7 +10,10 @@ from regions import rates_and_errors
 
 pytestmark = pytest.mark.long
 CITY, COAST = DATA / "city-network", DATA / "coast-satellite"
-CLEAN = {CITY: "observations.variable=ch4_noise_free", COAST: "observations.variable=no2_noise_free"}
+CLEAN = {
+    CITY: "observations.variable=ch4_noise_free",
+    COAST: "observations.variable=no2_noise_free",
+}
 BOTH = [pytest.mark.slow, pytest.mark.mpirun]
 SLOW_RANKS = [slow(None), pytest.param(2, marks=BOTH)]
 
@@ -55,7 +58,10 @@ def test_a_leak_that_begins(ranks):
     changes = "observations.variable=ch4_with_leak", "method.varies='4 h'"
     result, before = run(CITY / "case.toml", *changes, ranks=ranks), truth(CITY)["rates"]
     hours = result["time"] / 3600 + 1 / 6  # t = 0 is the first stamp, 00:10
-    for first, last, true, limit in (4, 18, before, 0.05), (30, 44, np.add(before, [0, 0, 0.2, 0]), 0.1):
+    for first, last, true, limit in (
+        (4, 18, before, 0.05),
+        (30, 44, np.add(before, [0, 0, 0.2, 0]), 0.1),
+    ):
         mean = result["rates"][(first <= hours) & (hours <= last)].mean(axis=0)
         assert np.linalg.norm(mean - true) < limit * np.linalg.norm(true)
     assert hours[np.argmax(result["rates"][:, 2] > 0.13)] == pytest.approx(24, abs=1)
@@ -71,7 +77,12 @@ def test_places_and_coefficients_from_a_rough_guess(ranks):
         for lon, lat, width in zip(lons, lats, [4e3, 8e3, 4e3], strict=True)
     )
     changes = [f"tail.patterns=[{patterns}]", "model.diffusivity=3000", "model.decay='0.4/h'"]
-    run(COAST / "case.toml", *changes, "method.estimate=['centers','diffusivity','decay']", ranks=ranks)
+    run(
+        COAST / "case.toml",
+        *changes,
+        "method.estimate=['centers','diffusivity','decay']",
+        ranks=ranks,
+    )
     (rates, errors), estimates = rates_and_errors(), summary()["estimates"]
     assert (np.abs(rates - true["rates"]) < 3.5 * errors).all()
     for name, found in estimates.items():
