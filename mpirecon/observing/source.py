@@ -34,6 +34,7 @@ class Source(Callback, ABC):
     """Delivers observations, from files or from a twin's truth."""
 
     description = ""  # for the run's first line, as in "N = 8 from a twin"
+    force_unit = ""  # of what is observed over that of time, if the data state both
     # Whether a twin's truth runs alone first, in the phase −1, and the estimator only after it.
     is_recorded_first = False
     components: Sequence[Component] = ()  # its shares of the ODE, which come after the truth's

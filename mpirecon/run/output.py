@@ -59,5 +59,5 @@ class FieldOutput(Callback):
         self._writer.write(path, "estimate", estimate.state, estimate.force, datasets, true_force)
         if stage_errors is not None:
             listed, summary = self._problem.case.tail.listed_sources(), history.estimator.summary(t)
-            if rows := source_rows(listed, datasets, summary):
+            if rows := source_rows(listed, datasets, summary, self._problem.source.force_unit):
                 on_root(self._problem.grid.comm, lambda: write_sources(self._folder.sources, rows))

@@ -13,6 +13,7 @@ def source_rows(
     patterns: Sequence[Mapping[str, Any]],
     datasets: Mapping[str, Variable],
     summary: Mapping[str, Any],
+    unit: str,
 ) -> list[dict[str, Any]]:
     """One for each source that has a name or a place. A strength is that of the last time.
 
@@ -33,7 +34,7 @@ def source_rows(
         else:
             errors = arrays.get("amplitude_errors", np.nan * arrays["amplitudes"])
             row["strength"], row["error"] = arrays["amplitudes"][-1, number], errors[-1, number]
-            row |= {"unit": "", "time": arrays["time"][-1]}
+            row |= {"unit": unit, "time": arrays["time"][-1]}
         if "lon" in row:  # x and y are in a plane that the user does not know
             row = {key: value for key, value in row.items() if key not in ("x", "y")}
         rows.append(row)

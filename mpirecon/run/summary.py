@@ -2,16 +2,21 @@
 
 import json
 from collections.abc import Mapping, Sequence
+from typing import Any
 
 from mpirecon import __version__
 from mpirecon.config.build import Problem
 from mpirecon.io.outputs.files import FORMAT_VERSION, write_text
+from mpirecon.io.outputs.findings import coefficient_lines, source_lines
+from mpirecon.io.outputs.sources import read_sources
 from mpirecon.io.outputs.writers import NO_PARALLEL_HDF5, has_parallel_hdf5
 from mpirecon.parallel import on_root
 from mpirecon.run.driver import Driver
 from mpirecon.run.history import History
 from mpirecon.run.log import RunLog
 from mpirecon.run.stops import TIME_LIMIT
+
+_MOST_SOURCES_SAID = 12
 
 
 def introduce(problem: Problem, notes: Sequence[str], log: RunLog) -> None:
@@ -38,7 +43,12 @@ def conclude_finished(driver: Driver, history: History | None, log: RunLog) -> N
     """Give the verdict."""
     warnings = driver.problem.warnings + (history.warnings() if history else [])
     figures, path = history.headline() if history else {}, driver.problem.setup.out.path
-    _summarise("finished", driver, figures, warnings)
+    summary = _summarise("finished", driver, figures, warnings)
+    if history and summary.keys() & {"readings", "estimates"}:
+        setup = driver.problem.setup
+        sources = on_root(setup.grid.comm, lambda: read_sources(setup.out.sources))
+        for line in (*source_lines(sources, _MOST_SOURCES_SAID), *coefficient_lines(summary)):
+            log.say(f"  {line}")
     measured = "".join(f", {name.replace('_', ' ')} {x:.2e}" for name, x in figures.items())
     log.say(f"Finished at t = {driver.time:g}{measured}. The results are in {path}")
     log.warn(warnings)
@@ -65,7 +75,7 @@ def conclude_diverged(driver: Driver, why: str) -> None:
 
 def _summarise(
     status: str, driver: Driver, extra: Mapping[str, object], warnings: list[str]
-) -> None:
+) -> dict[str, Any]:
     problem, grid = driver.problem, driver.problem.grid
     summary = {
         "format_version": FORMAT_VERSION,
@@ -86,3 +96,4 @@ def _summarise(
     }
     text = json.dumps(summary, indent=2) + "\n"
     on_root(grid.comm, lambda: write_text(problem.setup.out.summary, text))
+    return summary

@@ -1,6 +1,7 @@
 """Sensors and pixels through whole runs: from twins, from files and from Python."""
 
 import csv
+import re
 from pathlib import Path
 
 import numpy as np
@@ -17,9 +18,14 @@ from helpers import (
     stop_after,
     summary,
 )
+from hypothesis import given
+from hypothesis import strategies as st
+from matplotlib.text import Text
 
 import mpirecon
 from mpirecon import cli
+from mpirecon.cli.figures import pages
+from mpirecon.io.outputs.findings import with_error
 
 SENSORS = {"kind": "sensors", "sites": 12, "every": 0.3}
 PIXELS = {"kind": "pixels", "cells": [4, 3], "every": 0.3}
@@ -124,10 +130,10 @@ def test_moving_sensors_with_dates_and_clocks_of_their_own(ranks):
     assert [rows[0][key] for key in ("time", "sensor", "unit", "format_version")] == [
         *("2024-03-04T11:00:00Z", "boat 0", "ppb", "1")
     ]
-    given = table.dropna().sort_values("time")
-    assert [float(row["observed"]) for row in rows] == given["c"].tolist()
+    kept = table.dropna().sort_values("time")
+    assert [float(row["observed"]) for row in rows] == kept["c"].tolist()
     with xr.open_dataset("out/residuals.nc") as stored:
-        np.testing.assert_allclose(stored["model"], given["c"], atol=1e-5)
+        np.testing.assert_allclose(stored["model"], kept["c"], atol=1e-5)
         assert stored["time"].values[0] == np.datetime64("2024-03-04T11:00")
         assert stored.attrs["format_version"] == 1
 
@@ -148,6 +154,15 @@ def test_a_data_frame_and_an_xarray_object_go_through_the_public_interface():
     ):
         result = mpirecon.reconstruct(wave_case(**observations), quiet=True)
         np.testing.assert_allclose(result["amplitudes"][-1], STRENGTHS, rtol=1e-5)
+
+
+def test_a_folder_of_tables_gives_named_strengths_with_their_unit(capsys):
+    Path("logs").mkdir()
+    for name, rows in boats().rename(columns={"c": "c (ppb)"}).groupby("name"):
+        rows.to_csv(f"logs/{name}.csv", index=False)
+    run(wave_case(file="logs"))
+    assert re.search(r"A: strength 1\.5\d* ± \S+ ppb per hour", capsys.readouterr().out)
+    assert {row["unit"] for row in rows_of("out/sources.csv")} == {"ppb per hour"}
 
 
 def test_names_stay_text_in_a_spreadsheet():
@@ -183,6 +198,45 @@ def test_a_twin_resumes_in_its_spin_up_its_recording_and_after_them(steps, ranks
     assert taken[:16] == [(-1, index) for index in range(-4, 12)]
     stop_after(steps, case)
     assert_same(run(case, ranks=ranks), expected, 1e-9 if ranks else 0)
+
+
+@pytest.mark.long
+@pytest.mark.parametrize(
+    ("case", "titles"),
+    [
+        (
+            wave_case(["$a^$", "_b"], file="boats.csv"),
+            ["Recovered source, and sensors", "Strengths"],
+        ),
+        (
+            twin(PIXELS, ndim=3, method={"estimate": ["diffusivity"]}),
+            ["Recovered source, and coverage", "Observed − model", "diffusivity = 0.2"],
+        ),
+        (flow_twin(SENSORS), ["Data (dots) and model (lines)", "Residuals, coloured by sensor"]),
+    ],
+    ids=["boats", "columns", "flow"],
+)
+def test_the_report_shows_the_readings_and_the_findings(case, titles, monkeypatch):
+    boats().to_csv("boats.csv", index=False)
+    shown = []
+
+    def save(figure, path):
+        figure.draw_without_rendering()
+        shown.extend(text.get_text() for text in figure.findobj(Text))
+        return path
+
+    monkeypatch.delenv("MPIRECON_REPORT")
+    monkeypatch.setattr(pages, "save", save)
+    run(case)
+    assert [title for title in titles if not any(title in text for text in shown)] == []
+    assert any(text.startswith(("1.5", "1.4999")) for text in shown)
+
+
+@given(st.floats(-1e12, 1e12), st.floats(1e-15, 1e12))
+def test_a_value_is_written_to_its_error_or_to_six_digits(value, error):
+    written = [float(part) for part in with_error(np.float64(value), np.float64(error)).split("±")]
+    assert abs(written[0] - value) <= max(0.051 * error, 5.1e-6 * abs(value))
+    assert written[1] == pytest.approx(error, rel=0.051)
 
 
 def test_readings_that_change_are_noticed(capsys):

@@ -23,6 +23,7 @@ from mpirecon.io.outputs.files import (
     replace_bytes,
     writing,
 )
+from mpirecon.io.outputs.findings import coefficient_lines
 from mpirecon.numerics.box import AXES
 
 _WIDTH, _TITLE, _ROW = 15.0, 0.5, 4.2  # inches
@@ -102,7 +103,9 @@ def _report(outputs: Outputs, planes: Planes | None) -> Path:
     rows = iter(figure.subfigures(len(heights), height_ratios=heights, squeeze=False).flat)
     name = outputs.folder.path.resolve().name.encode(errors="replace").decode()
     title = f"{name}: {outputs.status}{f', {_when(planes)}' if planes else ''}"
-    next(rows).text(0.5, 0.6, title, ha="center", va="center", size="x-large", parse_math=False)
+    title = ";  ".join([title, *coefficient_lines(outputs.summary)])
+    size = "x-large" if len(title) < 110 else "medium"
+    next(rows).text(0.5, 0.6, title, ha="center", va="center", size=size, parse_math=False)
     if planes:
         _mark_map(panels.fields(next(rows), [planes], outputs.modes), outputs, planes)
     if outputs.residuals:

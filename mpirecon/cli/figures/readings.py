@@ -29,11 +29,13 @@ def comparison(figure: FigureBase, data: Residuals) -> None:
 def sensors_on_map(axes: Axes, data: Residuals) -> None:
     """Mark fixed sensors, and the tracks of those that move, on a map whose limits stay."""
     limits = {"xlim": axes.get_xlim(), "ylim": axes.get_ylim()}
-    places = np.unique(data.places[_some(np.arange(len(data.times)), 50_000), :2], axis=0)
-    size = 22 if len(places) <= 100 else 5 if len(places) <= 2000 else 1
-    edge = 0.6 * (len(places) <= 100)
-    x, y = places.T
-    axes.scatter(x, y, size, "white", marker="^", edgecolors="black", linewidths=edge)
+    rows = _some(np.arange(len(data.times)), 50_000)
+    stops = np.unique(np.c_[data.groups[rows], data.places[rows, :2]], axis=0)
+    has_moved = (np.bincount(sensors := stops[:, 0].astype(int)) > 1)[sensors]
+    axes.scatter(*stops[has_moved, 1:].T, 3 if len(stops) <= 2000 else 0.5, "white", lw=0)
+    fixed = stops[~has_moved, 1:]
+    size, edge = (22, 0.6) if len(fixed) <= 100 else (5 if len(fixed) <= 2000 else 1, 0)
+    axes.scatter(*fixed.T, size, "white", marker="^", edgecolors="black", linewidths=edge)
     axes.set(title=f"{axes.get_title()}, and sensors", **limits)
 
 

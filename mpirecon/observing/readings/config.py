@@ -13,6 +13,7 @@ from mpi4py import MPI
 
 from mpirecon.errors import BadInput
 from mpirecon.io.inputs.dates import TimeUnits
+from mpirecon.io.inputs.formats import format_of
 from mpirecon.io.inputs.paths import expand
 from mpirecon.io.readings.entries import check_count
 from mpirecon.io.readings.model_time import model_span
@@ -39,6 +40,7 @@ if TYPE_CHECKING:
 
 # A twin with no `every` is read so many times.
 _TWIN_TIMES = 100
+_TABLE_SUFFIXES = {".csv", ".tsv", ".xlsx"}
 
 
 class ReadingsConfig(OperatorConfig):
@@ -131,7 +133,10 @@ class ReadingsConfig(OperatorConfig):
             if is_token(entry):
                 sources[key + f"[{number}]" * (len(files) > 1)] = attached(key, entry, attachments)
             else:
-                sources |= {str(path): path for path in expand(key, entry)}
+                sources |= {
+                    str(path): path
+                    for path in _tables_in(entry, request.sites) or expand(key, entry)
+                }
         paths = [each for each in sources.values() if isinstance(each, Path)]
         return self.load(sources, request, domain.time_units()), paths
 
@@ -169,6 +174,18 @@ class ReadingsConfig(OperatorConfig):
             units=request.units,
             time_units=units,
         )
+
+
+def _tables_in(entry: str, sites: object) -> list[Path]:
+    """The tables in a folder that has no file of arrays, but for that of the sites."""
+    files = sorted(Path(entry).glob("[!.~]*")) if Path(entry).is_dir() else []
+    tables = [path for path in files if _TABLE_SUFFIXES & {s.lower() for s in path.suffixes}]
+    tables = [
+        path
+        for path in tables
+        if not (isinstance(sites, Path) and sites.resolve() == path.resolve())
+    ]
+    return [] if any(format_of(path) for path in files) else tables
 
 
 def _within_times(readings: Readings, case: "Case") -> Readings:

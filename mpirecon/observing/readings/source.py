@@ -7,6 +7,7 @@ from typing import Any, Protocol, cast
 import numpy as np
 from numpy.typing import ArrayLike
 
+from mpirecon.io.inputs.dates import SECONDS
 from mpirecon.io.outputs.checkpoint import Arrays
 from mpirecon.io.outputs.position import Header, Position
 from mpirecon.io.outputs.residuals import write_residuals
@@ -54,6 +55,8 @@ class ReadingSource(Source):
         self.operator = ReadingOperator(equation.transform, self.readings, factors)
         self.description = f"{describe(self.readings)} from {origin}"
         self.fingerprinted = self.readings
+        if (unit := self.readings.units) and (time := self.readings.time_units.unit):
+            self.force_unit = f"{unit} per {time[:-1] if time in SECONDS else time}"
 
     @property
     def interval(self) -> float:
