@@ -32,10 +32,11 @@ def sensors_on_map(axes: Axes, data: Residuals) -> None:
     rows = _some(np.arange(len(data.times)), 50_000)
     stops = np.unique(np.c_[data.groups[rows], data.places[rows, :2]], axis=0)
     has_moved = (np.bincount(sensors := stops[:, 0].astype(int)) > 1)[sensors]
-    axes.scatter(*stops[has_moved, 1:].T, 3 if len(stops) <= 2000 else 0.5, "white", lw=0)
-    fixed = stops[~has_moved, 1:]
-    size, edge = (22, 0.6) if len(fixed) <= 100 else (5 if len(fixed) <= 2000 else 1, 0)
-    axes.scatter(*fixed.T, size, "white", marker="^", edgecolors="black", linewidths=edge)
+    x, y = stops[has_moved, 1:].T
+    axes.scatter(x, y, 3 if len(x) <= 2000 else 0.5, "white", lw=0)
+    x, y = stops[~has_moved, 1:].T
+    size, edge = (22, 0.6) if len(x) <= 100 else (5 if len(x) <= 2000 else 1, 0)
+    axes.scatter(x, y, size, "white", marker="^", edgecolors="black", linewidths=edge)
     axes.set(title=f"{axes.get_title()}, and sensors", **limits)
 
 
