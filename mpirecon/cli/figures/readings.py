@@ -29,10 +29,13 @@ def comparison(figure: FigureBase, data: Residuals) -> None:
 def sensors_on_map(axes: Axes, data: Residuals) -> None:
     """Mark fixed sensors, and the tracks of those that move, on a map whose limits stay."""
     limits = {"xlim": axes.get_xlim(), "ylim": axes.get_ylim()}
-    places = np.unique(data.places[_some(np.arange(len(data.times)), 50_000), :2], axis=0)
-    size = 22 if len(places) <= 100 else 5 if len(places) <= 2000 else 1
-    edge = 0.6 * (len(places) <= 100)
-    x, y = places.T
+    rows = _some(np.arange(len(data.times)), 50_000)
+    stops = np.unique(np.c_[data.groups[rows], data.places[rows, :2]], axis=0)
+    has_moved = (np.bincount(sensors := stops[:, 0].astype(int)) > 1)[sensors]
+    x, y = stops[has_moved, 1:].T
+    axes.scatter(x, y, 3 if len(x) <= 2000 else 0.5, "white", lw=0)
+    x, y = stops[~has_moved, 1:].T
+    size, edge = (22, 0.6) if len(x) <= 100 else (5 if len(x) <= 2000 else 1, 0)
     axes.scatter(x, y, size, "white", marker="^", edgecolors="black", linewidths=edge)
     axes.set(title=f"{axes.get_title()}, and sensors", **limits)
 
