@@ -25,7 +25,7 @@ def coarse_shape(
     shape: tuple[int, ...], box: Box, radius: int, ranks: int
 ) -> tuple[int, ...] | None:
     """The small grid, if the model's has room for 2N and is large enough to gain by it."""
-    small = tuple(_fast_size(3 * k + 1) for k in reach(box, 2 * radius))
+    small = tuple(fast_size(3 * k + 1) for k in reach(box, 2 * radius))
     fits = 2 * radius <= largest_radius(box, tuple(map(cutoff, shape)))
     return small if fits and LEAST_SAVING * math.prod(small) * ranks <= math.prod(shape) else None
 
@@ -35,16 +35,29 @@ def coarse_advection(equation: Equation, modes: LowModes) -> "CoarseAdvection | 
     comm, box = modes.grid.comm, modes.grid.box
     if not (shape := coarse_shape(modes.grid.shape, box, modes.radius, comm.size)):
         return None
-    grid = Grid(MPI.COMM_SELF, shape, box)
-    modes.grid.dependents.append(grid)
-    Transform(grid, grid.ndim)
-    share_wisdom(comm)  # so that every rank gets the same bits
-    transform = Transform(grid, grid.ndim)
+    grid = (transform := _own_transform(modes.grid, shape)).grid
     wide, own_wide = (LowModes(each, 2 * modes.radius) for each in (modes.grid, grid))
     small = equation.without_diffusion(
         transform, lambda v: _LowPass(v, equation.transform, wide, transform, own_wide)
     )
     return CoarseAdvection(small, modes.radius, wide, own_wide) if small else None
+
+
+def on_small_grid(equation: Equation, shape: tuple[int, ...]) -> tuple[Transform, Velocity]:
+    """A grid that every rank has whole, and on it the large scales of the equation's velocity."""
+    assert equation.velocity
+    transform = _own_transform(equation.grid, shape)
+    radius = largest_radius(equation.grid.box, tuple(map(cutoff, shape)))
+    wide, own_wide = (LowModes(each, radius) for each in (equation.grid, transform.grid))
+    return transform, _LowPass(equation.velocity, equation.transform, wide, transform, own_wide)
+
+
+def _own_transform(large: Grid, shape: tuple[int, ...]) -> Transform:
+    grid = Grid(MPI.COMM_SELF, shape, large.box)
+    large.dependents.append(grid)
+    Transform(grid, grid.ndim)
+    share_wisdom(large.comm)  # so that every rank gets the same bits
+    return Transform(grid, grid.ndim)
 
 
 class CoarseAdvection:
@@ -71,7 +84,7 @@ class CoarseAdvection:
 
 
 class _LowPass(Velocity):
-    """The modes of a velocity up to 2N, taken again whenever it has changed."""
+    """The low modes of a velocity, taken again whenever it has changed."""
 
     def __init__(
         self,
@@ -99,6 +112,6 @@ class _LowPass(Velocity):
         return self._values.reshape(len(rows), -1, self._grid.shape[-1])
 
 
-def _fast_size(least: int) -> int:
+def fast_size(least: int) -> int:
     """The next size that is a power of two, times 1, 3, 5 or 7."""
     return min(odd << max(0, math.ceil(math.log2(max(least, 4) / odd))) for odd in (1, 3, 5, 7))

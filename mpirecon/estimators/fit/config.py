@@ -55,6 +55,7 @@ class FitConfig(EstimatingConfig):
         # These need SciPy, which is slow to import.
         from mpirecon.estimators.fit.estimator import Fit
         from mpirecon.estimators.fit.point_sources import PointSourceModel
+        from mpirecon.estimators.fit.small_grid import small_inputs
         from mpirecon.estimators.fit.sources import SourceModel
 
         case = inputs.setup.case
@@ -72,7 +73,11 @@ class FitConfig(EstimatingConfig):
                 f"their product is {MOST_VALUES:,}. Average the readings, or seek fewer unknowns."
             )
         model = PointSourceModel if case.tail.kind == _SEARCHED else SourceModel
-        return Fit(inputs, lambda: model(inputs, readings, self.estimate or (), varies))
+        estimate, small = self.estimate or (), None
+        if varies is None and model in (SourceModel, PointSourceModel):
+            is_linear = model is SourceModel and not estimate
+            small = small_inputs(inputs, estimate, 1 + count, is_linear)
+        return Fit(inputs, lambda each: model(each, readings, estimate, varies), small)
 
     def _unknown_count(self, case: "Case", knots: int) -> int:
         """The most that any pass has."""

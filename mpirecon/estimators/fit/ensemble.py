@@ -17,8 +17,11 @@ from mpirecon.observing.readings.sampler import ReadingSampler, Sampled
 class Ensemble:
     """Steps the members that are active, and keeps what each of them gives for every reading."""
 
-    def __init__(self, members: Sequence[Member], operator: ReadingOperator, clock: Clock) -> None:
-        self.members = members
+    def __init__(
+        self, members: Sequence[Member], operator: ReadingOperator, clock: Clock, own: range
+    ) -> None:
+        """`own` are the numbers of those that it steps."""
+        self.members, self.own = members, own
         self.sampler = ReadingSampler(operator, clock, len(members))
         self.active: list[Sampled] = []
         self._clock = clock
@@ -40,8 +43,8 @@ class Ensemble:
         running = {each.row: each for each in self.active}
         self.active = [
             running.get(row) or self._started(row)
-            for row, member in enumerate(self.members)
-            if member.is_active(start, end)
+            for row in self.own
+            if self.members[row].is_active(start, end)
         ]
 
     def rates(self, t: float, values: Sequence[Complex], out: Sequence[Complex]) -> None:

@@ -1,7 +1,7 @@
 """The fit as the driver sees it: passes until they converge, and then its results."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -11,9 +11,10 @@ from mpirecon.diagnostics.identifiability import on_convergence
 from mpirecon.estimators.estimator import Columns, Estimate, Estimator, EstimatorInputs
 from mpirecon.estimators.fit import results
 from mpirecon.estimators.fit.model import FitModel
-from mpirecon.estimators.fit.passes import FitPass, Outcome
+from mpirecon.estimators.fit.passes import Derivatives, FitPass, Outcome
 from mpirecon.estimators.fit.screening import gross_outliers
 from mpirecon.estimators.fit.solution import Solution
+from mpirecon.estimators.fit.two_grids import SMALL_STATES, RefiningPass, SmallGridPass
 from mpirecon.estimators.fit.verdict import fit_warnings
 from mpirecon.estimators.iteration import MOST_PASSES, Iteration, obstacle_to_resuming
 from mpirecon.io.outputs.checkpoint import Arrays
@@ -35,10 +36,16 @@ class Fit(Estimator):
     more phase, the replay, runs the model alone.
     """
 
-    def __init__(self, inputs: EstimatorInputs, new_model: Callable[[], FitModel]) -> None:
+    def __init__(
+        self,
+        inputs: EstimatorInputs,
+        new_model: Callable[[EstimatorInputs], FitModel],
+        small: EstimatorInputs | None = None,
+    ) -> None:
+        """`small` is the same problem on a small grid, if the first passes are to run on one."""
         super().__init__(inputs)
         case = inputs.setup.case
-        self._inputs, self._new_model = inputs, new_model
+        self._inputs, self._new_model, self._small = inputs, new_model, small
         self._readings: Readings = inputs.feed.operator.readings
         self._needs_replay = bool(case.output.snapshot_every or not case.observations.file)
         self._state, self._force = self.equation.grid.spectral(), self.equation.grid.spectral()
@@ -59,12 +66,15 @@ class Fit(Estimator):
     def phase(self, number: int) -> Phase:
         if number == self._replay_number:
             return Phase.whole(self.clock, "the run of the solution")
+        if self._is_small:
+            name = f"pass {number + 1} (on a small grid)"
+            return Phase.whole(self.clock, name)._replace(reports=range(0))
         last = range(self.clock.steps, self.clock.steps + (not self._needs_replay))
         return Phase.whole(self.clock, f"pass {number + 1}")._replace(reports=last)
 
     def start_over(self) -> None:
         if (outcome := self._outcome) is None:
-            self.model = self._new_model()  # anew, since a twin's readings come late
+            self._build_model(self._small is not None)  # anew, since a twin's readings come late
             # Such readings would spoil the first pass, and could make a flow blow up.
             self._begin(Iteration(self.model.unknowns.guess), gross_outliers(self._readings))
         elif outcome.following is None:
@@ -73,7 +83,9 @@ class Fit(Estimator):
             )
         else:
             self._outcome = None
-            self._begin(outcome.following, outcome.is_rejected)
+            if self._is_small and not outcome.is_small:
+                self._build_model(False, self.model.arrays())
+            self._begin(outcome.following, outcome.is_rejected, outcome.derivatives)
 
     def arrive(self, position: Position, t: float) -> None:
         if position.index >= 0:
@@ -89,19 +101,20 @@ class Fit(Estimator):
             self._replay_number, self.phase_count = number + 1, number + 2
 
     def rates(self, t: float, values: Sequence[Complex], out: Sequence[Complex]) -> None:
-        self._pass.ensemble.rates(t, values, out)
+        self._pass.rates(t, values, out)
 
     def end_step(self) -> None:
         self._pass.ensemble.end_step()
 
     def crossing_rate(self, t: float) -> float:
+        if self._is_small:
+            return self.equation.crossing_rate(self._state, t)
         if not (prognostics := self.prognostics):
             return 0.0
         return self._pass.equation.crossing_rate(prognostics[0].values, t)
 
     def has_blown_up(self, t: float) -> bool:
-        grid, weights = self.equation.grid, self.equation.force_weights
-        size = sum(grid.norm(field, weights) for field in self.fields.values())
+        size = self._pass.size()
         if size and self._first_size == math.inf:
             self._first_size = size + float(np.abs(self._readings.values).max())
         return not (math.isfinite(size) and size <= _RUNAWAY * self._first_size)
@@ -157,7 +170,7 @@ class Fit(Estimator):
 
     @property
     def fields(self) -> dict[str, Complex]:
-        return self._pass.ensemble.fields
+        return self._pass.fields
 
     def arrays(self) -> dict[str, ArrayLike]:
         arrays = {**self._pass.arrays(), **self.model.arrays()}
@@ -167,22 +180,32 @@ class Fit(Estimator):
 
     def restore(self, position: Position, arrays: Arrays) -> None:
         iteration, is_rejected = Iteration.restored(arrays), arrays["fit/rejected"] > 0
-        self.model = self._new_model()
-        self.model.restore(arrays)
+        self._build_model(SMALL_STATES in arrays, arrays)
         self._outcome, self._replay_number = None, -1
         if "fit/moving" in arrays:
             solution = Solution.restored(arrays)
             self._outcome = Outcome(solution, None, is_rejected, arrays["fit/moving"])
             self._replay_number = iteration.number
         self.phase_count = iteration.number + 1
-        self._begin(iteration, is_rejected)
+        self._begin(iteration, is_rejected, Derivatives.restored(arrays))
         self._pass.restore(position.index, arrays)
 
-    def _begin(self, iteration: Iteration, is_rejected: np.ndarray) -> None:
+    def _build_model(self, is_small: bool, arrays: Mapping[str, Any] | None = None) -> None:
+        self._is_small = is_small
+        self.model = self._new_model(self._small if self._small and is_small else self._inputs)
+        if arrays is not None:
+            self.model.restore(dict(arrays))
+
+    def _begin(
+        self, iteration: Iteration, is_rejected: np.ndarray, derivatives: Derivatives | None = None
+    ) -> None:
         if hasattr(self, "_pass"):
             del self._pass  # so that two passes' members are never in memory together
-        with_derivatives = iteration.number != self._replay_number
-        self._pass: FitPass = FitPass(
-            self._inputs, self.model, iteration, is_rejected, with_derivatives
-        )
+        inputs, model, is_replay = self._inputs, self.model, iteration.number == self._replay_number
+        if self._small and self._is_small:
+            self._pass: FitPass = SmallGridPass(inputs, self._small, model, iteration, is_rejected)
+        elif derivatives is not None:
+            self._pass = RefiningPass(inputs, model, iteration, is_rejected, derivatives)
+        else:
+            self._pass = FitPass(inputs, model, iteration, is_rejected, not is_replay)
         self._first_size = math.inf

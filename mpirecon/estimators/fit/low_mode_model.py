@@ -30,13 +30,13 @@ class FlowRecord:
         shape = (clock.steps // self._stride + 1, modes.grid.ndim, modes.count)
         self.rows = np.zeros(shape, np.complex64)
 
-    def note(self, index: int, t: float, equation: Equation, state: Complex) -> None:
-        """Add a row if one is due. `state` matters only if it carries itself."""
+    def note(self, index: int, t: float, equation: Equation, states: list[Complex]) -> None:
+        """Add a row if one is due. The first of the `states` matters if it carries itself."""
         if index % self._stride:
             return
         modes, row = self._modes, self.rows[index // self._stride]
         if equation.velocity is None:
-            row[:] = _velocity_factors(equation, modes) * modes.gather(state)
+            row[:] = _velocity_factors(equation, modes) * modes.gather(states[0])
             return
         spectrum, shape = modes.grid.spectral(), (1, *modes.grid.physical_shape)
         for axis, component in enumerate(equation.velocity.rows(t)):
