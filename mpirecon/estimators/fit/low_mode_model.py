@@ -16,7 +16,7 @@ from mpirecon.numerics.low_modes import LowModes
 # The most rows that a record of the flow has.
 MOST_FLOW_ROWS = 2000
 # A step, times its largest rate of advection.
-_COURANT = 2.0
+_COURANT = 2.7
 
 
 class FlowRecord:

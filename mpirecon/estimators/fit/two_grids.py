@@ -90,6 +90,15 @@ class SmallGridPass(FitPass):
     def _is_last_allowed(self) -> bool:
         return self.iteration.number + 1 >= _MOST_SMALL_PASSES
 
+    def _regress(self, prediction: Real, jacobian: Real, traces: Real | None) -> Regression:
+        """A reading that is only a little off may be sound, and this grid at fault."""
+        found, values = super()._regress(prediction, jacobian, traces), self._operator.readings.values
+        solution = found.solution
+        is_far = np.abs(values - solution.modelled) > _ROUGHEST * np.std(solution.modelled)
+        return found._replace(
+            solution=solution._replace(is_disruptive=solution.is_disruptive & is_far)
+        )
+
     def _last(self, found: Regression, jacobian: Real, traces: Any, is_done: bool) -> Outcome:
         solution = found.solution
         derivatives = Derivatives(jacobian, traces, solution.modelled, np.zeros(0))
@@ -119,7 +128,8 @@ class RefiningPass(FitPass):
         step = solution.values - self.iteration.values
         following = Iteration(solution.values, self.iteration.number + 1)
         is_spoilt = (solution.is_disruptive & ~self.is_rejected).any()
-        if is_spoilt or not self._comm.bcast(len(before) or self._are_close(found, prediction)):
+        is_close = self._comm.bcast(bool(len(before)) or self._are_close(found, prediction))
+        if (is_spoilt or not is_close) and not self._is_last_allowed():
             return Outcome(solution, following, solution.is_disruptive)
 
         errors = np.sqrt(np.diag(solution.covariance))

@@ -14,6 +14,8 @@ from mpirecon.numerics.jit import Real
 _COUNTED = 0.25
 # A wild reading that is this many times the noise spoils the state that it corrects.
 _DISRUPTIVE = 10.0
+# In some places, the initial state leaves this many times what noise of its size would.
+_UNEVEN = 5.0
 # No noise is taken to be under this share of the readings.
 _ROUND_OFF = 1e-13
 
@@ -53,7 +55,8 @@ class Weighing:
         is_odd = np.zeros(len(readings), bool)
         if readings.sensor_numbers is not None:
             is_odd = np.isin(readings.sensor_numbers, self.odd_sensors)
-        self.is_wild = screening.wild(standard, signal / sizes, is_late) & ~is_odd
+        wide = self._errors * np.sqrt(floor + _UNEVEN**2 * noise.initial)
+        self.is_wild = screening.wild(residuals / wide, signal / wide, is_late) & ~is_odd
         self.is_disruptive = is_odd | (self.is_wild & (np.abs(standard) > _DISRUPTIVE))
         self._is_used = ~(self.is_wild | is_odd)
 
