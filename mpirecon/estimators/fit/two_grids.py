@@ -24,6 +24,8 @@ SMALL_STATES = "fit/small_states"
 _MOST_SMALL_PASSES = 10
 # A derivative's error may be this share of the part of it that no other derivative has.
 _ROUGHEST = 0.3
+# The small grid's own error in a reading is under this share of the readings' spread.
+_FAR_OFF = 0.3
 # Each refining step must be under this share of the one before.
 _CONTRACTION = 0.3
 # A step is the last if it is within this many errors. So it is if the next would be, and it is
@@ -92,9 +94,12 @@ class SmallGridPass(FitPass):
 
     def _regress(self, prediction: Real, jacobian: Real, traces: Real | None) -> Regression:
         """A reading that is only a little off may be sound, and this grid at fault."""
-        found, values = super()._regress(prediction, jacobian, traces), self._operator.readings.values
+        found, values = (
+            super()._regress(prediction, jacobian, traces),
+            self._operator.readings.values,
+        )
         solution = found.solution
-        is_far = np.abs(values - solution.modelled) > _ROUGHEST * np.std(solution.modelled)
+        is_far = np.abs(values - solution.modelled) > _FAR_OFF * np.std(solution.modelled)
         return found._replace(
             solution=solution._replace(is_disruptive=solution.is_disruptive & is_far)
         )
