@@ -11,11 +11,11 @@ from mpi4py import MPI
 from mpirecon.models.equation import Equation
 from mpirecon.models.velocity import Velocity
 from mpirecon.numerics.box import Box, cutoff
+from mpirecon.numerics.fftw import share_wisdom
 from mpirecon.numerics.grid import Grid
 from mpirecon.numerics.jit import Complex, Real
 from mpirecon.numerics.low_modes import LowModes, largest_radius, reach
 from mpirecon.numerics.transform import Transform
-from mpirecon.numerics.wisdom import share_wisdom
 
 # A rank's share of the model's grid must be this many times the small one for it to pay.
 LEAST_SAVING = 6
@@ -53,7 +53,7 @@ def on_small_grid(equation: Equation, shape: tuple[int, ...]) -> tuple[Transform
 
 
 def _own_transform(large: Grid, shape: tuple[int, ...]) -> Transform:
-    grid = Grid(MPI.COMM_SELF, shape, large.box)
+    grid = Grid(MPI.COMM_SELF, shape, large.box, large.precision)
     large.dependents.append(grid)
     Transform(grid, grid.ndim)
     share_wisdom(large.comm)  # so that every rank gets the same bits

@@ -135,6 +135,7 @@ class Fit(Estimator):
         if not self._needs_replay:
             interval = self._inputs.setup.case.output.history_every or math.inf
             history = results.filled(history, self.solution, self._readings, self.clock, interval)
+            history = {**history, "force_rms": self._force_sizes(self.solution, history["time"])}
         series = super().datasets(history, estimate)
         return series | results.datasets(self.model, self.solution, history["time"])
 
@@ -189,6 +190,16 @@ class Fit(Estimator):
         self.phase_count = iteration.number + 1
         self._begin(iteration, is_rejected, Derivatives.restored(arrays))
         self._pass.restore(position.index, arrays)
+
+    def _force_sizes(self, solution: Solution, times: Real) -> Real:
+        """The rms of the force at these times."""
+        grid, sizes = self.equation.grid, {}
+        force, keys = grid.spectral(), [row.tobytes() for row in self.model.strength_weights(times)]
+        for key, t in dict(zip(keys, times, strict=True)).items():  # a steady one only once
+            force[...] = 0
+            self.model.add_force(solution.values, t, force)
+            sizes[key] = grid.norm(force, self.equation.force_weights)
+        return np.array([sizes[key] for key in keys])
 
     def _build_model(self, is_small: bool, arrays: Mapping[str, Any] | None = None) -> None:
         self._is_small = is_small
