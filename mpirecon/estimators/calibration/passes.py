@@ -61,9 +61,9 @@ class CalibrationPass(Members):
         unknowns: UnknownVector,
         iteration: Iteration,
     ) -> None:
-        values = iteration.values
+        values, precision = iteration.values, inputs.equation.grid.precision
         moved, differences = zip(
-            *(unknowns.moved(values, i, inputs.round_off) for i in range(len(values))), strict=True
+            *(unknowns.moved(values, i, precision) for i in range(len(values))), strict=True
         )
         inputs = _unsmoothed(inputs)
         super().__init__(config, inputs, [unknowns.named(each) for each in (values, *moved)])

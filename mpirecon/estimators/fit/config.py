@@ -55,6 +55,7 @@ class FitConfig(EstimatingConfig):
         # These need SciPy, which is slow to import.
         from mpirecon.estimators.fit.estimator import Fit
         from mpirecon.estimators.fit.point_sources import PointSourceModel
+        from mpirecon.estimators.fit.small_grid import small_inputs
         from mpirecon.estimators.fit.sources import SourceModel
         from mpirecon.estimators.region.corrected_wind import CorrectedWindModel
         from mpirecon.estimators.region.model import RegionModel
@@ -76,7 +77,11 @@ class FitConfig(EstimatingConfig):
         model = PointSourceModel if case.tail.kind == _SEARCHED else SourceModel
         if OPEN_REGION in case.offers:
             model = CorrectedWindModel if case.velocity and case.velocity.error else RegionModel
-        return Fit(inputs, lambda: model(inputs, readings, self.estimate or (), varies))
+        estimate, small = self.estimate or (), None
+        if varies is None and model in (SourceModel, PointSourceModel):
+            is_linear = model is SourceModel and not estimate
+            small = small_inputs(inputs, estimate, 1 + count, is_linear)
+        return Fit(inputs, lambda each: model(each, readings, estimate, varies), small)
 
     def _unknown_count(self, case: "Case", knots: int) -> int:
         """The most that any pass has."""

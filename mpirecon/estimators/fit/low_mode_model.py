@@ -16,7 +16,7 @@ from mpirecon.numerics.low_modes import LowModes
 # The most rows that a record of the flow has.
 MOST_FLOW_ROWS = 2000
 # A step, times its largest rate of advection.
-_COURANT = 2.0
+_COURANT = 2.7
 
 
 class FlowRecord:
@@ -30,13 +30,13 @@ class FlowRecord:
         shape = (clock.steps // self._stride + 1, modes.grid.ndim, modes.count)
         self.rows = np.zeros(shape, np.complex64)
 
-    def note(self, index: int, t: float, equation: Equation, state: Complex) -> None:
-        """Add a row if one is due. `state` matters only if it carries itself."""
+    def note(self, index: int, t: float, equation: Equation, states: list[Complex]) -> None:
+        """Add a row if one is due. The first of the `states` matters if it carries itself."""
         if index % self._stride:
             return
         modes, row = self._modes, self.rows[index // self._stride]
         if equation.velocity is None:
-            row[:] = _velocity_factors(equation, modes) * modes.gather(state)
+            row[:] = _velocity_factors(equation, modes) * modes.gather(states[0])
             return
         spectrum, shape = modes.grid.spectral(), (1, *modes.grid.physical_shape)
         for axis, component in enumerate(equation.velocity.rows(t)):
@@ -55,13 +55,15 @@ class LowModeModel:
     """∂t e = L e − u·∇e on the low modes, for several e (column, mode) at once, and its adjoint.
 
     Navier–Stokes adds −δu·∇ω. A damping of the highest modes stands for their loss to smaller
-    scales. The inner product is the mean over the box.
+    scales. The inner product is the mean over the box. It serves only for error bars, so its
+    transforms are in single precision, of numbers that are scaled to stay within its range.
     """
 
     def __init__(self, equation: Equation, modes: LowModes, flow: FlowRecord) -> None:
         self._flow = flow
         self._indices = (..., *modes.indices)
         self._shape = tuple(fft.next_fast_len(3 * k + 1, real=True) for k in modes.reach)
+        self._kept = modes.reach[-1] + 1
         self._axes = tuple(range(-len(self._shape), 0))
         self._gradient = 1j * np.array(modes.k)
         self._linear = modes.gather(equation.linear).real
@@ -102,21 +104,24 @@ class LowModeModel:
             return total
 
         rate = forward if length > 0 else backward
+        sizes = np.abs(states).max(axis=1, keepdims=True)
+        states = states / np.where(sizes > 0, sizes, 1)
         first = rate(states)
         second = rate(half * (states + h / 2 * first))
         third = rate(half * states + h / 2 * second)
         fourth = rate(half * (half * states + h * third))
         middle = half * (states + h / 6 * first) + h / 3 * (second + third)
-        return np.asarray(half * middle + h / 6 * fourth)
+        return np.asarray(sizes * (half * middle + h / 6 * fourth))
 
     def _physical(self, modes: Complex) -> Real:
-        shape = (*modes.shape[:-1], *self._shape[:-1], self._shape[-1] // 2 + 1)
-        spectrum = np.zeros(shape, np.complex128)
+        spectrum = np.zeros((*modes.shape[:-1], *self._shape[:-1], self._kept), np.complex64)
         spectrum[self._indices] = modes
-        return np.asarray(fft.irfftn(spectrum, self._shape, self._axes, "forward"))
+        lines = fft.ifftn(spectrum, None, self._axes[:-1], "forward", overwrite_x=True)
+        return np.asarray(fft.irfft(lines, self._shape[-1], norm="forward"))
 
     def _spectral(self, values: Real) -> Complex:
-        return np.asarray(fft.rfftn(values, None, self._axes, "forward")[self._indices])
+        lines = fft.rfft(values, norm="forward")[..., : self._kept]
+        return np.asarray(fft.fftn(lines, None, self._axes[:-1], "forward")[self._indices])
 
 
 def _velocity_factors(equation: Equation, modes: LowModes) -> Complex:
