@@ -77,6 +77,13 @@ def test_its_dates_are_those_of_the_observations():
     assert error(found, expected) < 1e-7 < error(found, truth["force"])
 
 
+def test_a_twin_converts_its_dates_to_time_unit():
+    wind = wobble()
+    wind["time"] = ("time", 60 * wind.time.values, {"units": "minutes since 2021-02-28"})
+    expected = run(cases.transport(), out="formula")
+    assert_same(run(driven_by(wind), "time.unit=hours"), expected, 1e-7)
+
+
 @pytest.mark.parametrize(
     ("make", "message"),
     [

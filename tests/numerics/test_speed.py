@@ -5,6 +5,7 @@ import tracemalloc
 from unittest.mock import patch
 
 import cases
+import numpy as np
 import pytest
 from helpers import driver_of, on_ranks, problem_of, run, stop_after
 
@@ -52,6 +53,15 @@ def fields_allocated_in_a_step(case):
 @pytest.mark.parametrize("name", LARGE)
 def test_a_step_allocates_no_field(name):
     assert fields_allocated_in_a_step(large_case(name)) < 1 / 8
+
+
+@pytest.mark.long
+def test_a_step_between_the_snapshots_of_a_velocity_allocates_no_field():
+    t, y, _ = np.ix_(np.arange(10) / 10, np.arange(8) * np.pi / 4, range(8))
+    u = np.broadcast_to(np.sin(y + t), (10, 8, 8))
+    np.savez("wind.npz", u=u, v=0 * u)
+    stored = {"file": "wind.npz", "axes": ["t", "y", "x"], "interval": 0.1}
+    assert fields_allocated_in_a_step(large_case("transport") | {"velocity": stored}) < 1 / 8
 
 
 def test_a_python_tail_allocates_only_what_its_calls_need():

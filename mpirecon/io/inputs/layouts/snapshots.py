@@ -1,6 +1,7 @@
 """Files with one dataset for each snapshot, which a variable such as "snapshots/c/*" names."""
 
 import re
+from collections import Counter
 from dataclasses import replace
 from pathlib import Path
 
@@ -54,7 +55,8 @@ def describe(container: Container, path: Path, pattern: str) -> Stored | None:
 def suggestion(names: list[str]) -> str | None:
     """The pattern for the first field among `names` that has a dataset for each snapshot."""
     patterns = [re.sub(r"\d+(\.\d+)?(?=\D*$)", "*", name) for name in names]
-    return next((each for each in patterns[:50] if patterns.count(each) > 2), None)
+    counts = Counter(patterns)
+    return next((each for each in counts if counts[each] > max(2, len(names) / 12)), None)
 
 
 def _order(key: str) -> tuple[float, str]:

@@ -27,7 +27,7 @@ class Mesh:
     def __init__(self, field: Field, stored: StoredMesh, factor: float = 1.0) -> None:
         self._field, self._stored, self._factor = field, stored, factor
         self.names, self.is_geographic = stored.names, stored.is_geographic
-        self.units = stored.units or "degrees" * stored.is_geographic
+        self.units = "degrees" if stored.is_geographic else stored.units
         self.shape, self._path = field.shape[:2], field.stored.path
         dimensions = tuple(field.stored.dimensions[axis] for axis in stored.axes)
         space = tuple(map(stored.axes.index, field.space_axes[:2]))
