@@ -71,7 +71,7 @@ def in_units(data, units):
 
 
 def written(data, path="file.nc", **options):
-    data.to_netcdf(path, **{"engine": "h5netcdf"} | options)
+    data.to_netcdf(path, **{"engine": "netcdf4"} | options)
     return path
 
 

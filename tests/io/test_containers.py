@@ -44,9 +44,11 @@ from mpirecon.errors import BadInput
 )
 def test_zarr(options):
     data = tracer()
-    data.c[3] = np.nan
+    data.c[3], data.time.attrs["calendar"] = np.nan, "noleap"
     data.to_zarr("parts/c.zarr", **options)
-    assert miss(read_tracer("parts"), c_at, hours=np.delete(HOURS, 3)) < 1e-13
+    series = read_tracer("parts", unit="")
+    assert miss(series, c_at, hours=np.delete(HOURS, 3)) < 1e-13
+    assert series.time_units == ("hours", "2021-01-31 18:00:00", "noleap")
 
 
 @pytest.mark.long
@@ -146,6 +148,13 @@ def test_matlab(version, order):
         series = read_tracer(path, axes=axes)
         assert series.box.sides == SIDES
         assert miss(series, c_at, hours=hours) < 1e-13
+
+
+def test_a_cell_for_each_snapshot_in_matlab():
+    cells = np.empty(len(HOURS), object)
+    cells[:] = list(tracer().c.values)
+    path = as_matlab(5, {"c": cells, "t": HOURS})
+    assert miss(read_tracer(path, variables=["c/*"], axes=["t", "y", "x"]), c_at) < 1e-13
 
 
 def as_oceananigans(file, number, t, values):

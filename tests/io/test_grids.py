@@ -86,6 +86,23 @@ def test_roms():
     assert wind_miss(read_wind(written(flow), observed=observed)) < 1e-12
 
 
+@pytest.mark.parametrize("has_coordinates", [True, False])
+def test_one_period_without_its_outer_faces(has_coordinates):
+    flow = staggered(names := ["xi_u", "eta_u", "xi_v", "eta_v"], (1, -1), 0)
+    assert wind_miss(read_wind(written(flow if has_coordinates else flow.drop_vars(names)))) < 1e-12
+
+
+def test_faces_that_cannot_be_placed_get_a_warning():
+    flow = staggered(names := ["xF", "yC", "xC", "yF"]).drop_vars(names)
+    assert "If they are staggered" in read_wind(written(flow)).warnings[0]
+
+
+def test_points_along_one_axis_are_refused():
+    flow = in_degrees(wind(), 10).stack(values=("lat", "lon")).reset_index("values")
+    with pytest.raises(BadInput, match="unstructured or reduced grid"):
+        read_wind(written(flow))
+
+
 def test_wrf():
     names = ["west_east_stag", "south_north", "west_east", "south_north_stag"]
     data = staggered(names, (0, 1), 0).assign(c=tracer().c.rename(x=names[2], y=names[1]))

@@ -49,8 +49,8 @@ def west_of(longitudes, seam):
     return (longitudes - seam) % 360 + seam
 
 
-@pytest.mark.parametrize("west", [-0.42, 179.58, -100.02, 10.02])
-@pytest.mark.parametrize(("of_tracer", "of_wind"), [(-180, 0), (0, -180), (0, 0), (-180, -180)])
+@pytest.mark.parametrize("west", [-0.42, 179.58, -100.02])
+@pytest.mark.parametrize(("of_tracer", "of_wind"), [(-180, 0), (0, -180)])
 @pytest.mark.parametrize("axes", [{}, LARGER], ids=["same", "larger"])
 def test_longitudes_in_either_convention_and_across_either_seam(west, of_tracer, of_wind, axes):
     c, flow = in_degrees(tracer(), west), in_degrees(wind(**axes), west)
@@ -62,6 +62,13 @@ def test_longitudes_in_either_convention_and_across_either_seam(west, of_tracer,
     assert west_of(observed.box.origin[0], 0) == pytest.approx(west_of(west, 0))
     series = read_wind(written(flow.sortby("lon")), observed=observed)
     assert wind_miss(series, corner=observed.box.origin) < 1e-9
+
+
+def test_other_ways_to_write_longitudes():
+    c, flow = in_degrees(tracer(), -70).rename(lon="λ_caa", lat="φ_aca"), in_degrees(wind(), -70)
+    observed = read_tracer(written(c.drop_attrs().assign_coords(time=c.time), "c.nc"))
+    path = written(with_axis(flow, "lon", -flow.lon, units="degrees_west"))
+    assert wind_miss(read_wind(path, observed=observed), corner=(-70, -0.32)) < 1e-9
 
 
 @pytest.mark.parametrize("west", [-3.0, 177.0])

@@ -148,6 +148,7 @@ def test_land_is_named_as_the_cause_of_a_divergence():
     assert any("divergence-free" in each and "land" in each for each in summary()["warnings"])
 
 
+@pytest.mark.slow
 @pytest.mark.long
 def test_a_record_ten_times_as_long_takes_no_more_memory_and_ten_times_the_reading():
     def cost(count):

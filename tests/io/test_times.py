@@ -35,6 +35,7 @@ def forecast(start, steps, has_valid_time=True, wrong_from=np.inf):
     return flow.assign_coords(valid_time=flow.time + flow.step) if has_valid_time else flow
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("has_valid_time", [True, False])
 def test_forecasts(has_valid_time):
     assert wind_miss(read_wind(written(forecast(-6, HOURS + 6, has_valid_time)))) < 1e-13
@@ -49,6 +50,14 @@ def test_forecasts(has_valid_time):
     for entry in ("run-*.nc", written(table), written(table.transpose("step", ...), "turned.nc")):
         series = read_wind(entry).only(slice(12))
         assert wind_miss(series) < 1e-13
+
+
+def test_select_picks_a_forecast_by_its_date():
+    runs = [forecast(-6, HOURS + 6), forecast(0, HOURS + 6, wrong_from=0)]
+    path = written(xarray.concat(runs, "time", coords="different", compat="equals"))
+    assert wind_miss(read_wind(path, select={"time": "2021-01-31 12:00"})) < 1e-13
+    with pytest.raises(BadInput, match="is -1 hours from that"):
+        read_wind(path, select={"time": "2021-01-31T13"})
 
 
 def with_bounds(stamp, method="time: mean", name="time_bnds"):

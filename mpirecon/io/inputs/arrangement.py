@@ -8,7 +8,7 @@ from typing import Any
 from mpirecon.errors import BadInput
 from mpirecon.io.inputs.field import Field
 from mpirecon.io.inputs.roles import role_of
-from mpirecon.io.inputs.selection import literal, position, unknown_axis
+from mpirecon.io.inputs.selection import date_position, literal, position, unknown_axis
 from mpirecon.io.inputs.stored import Dimension, FileRequest, Stored
 from mpirecon.numerics.box import AXES
 
@@ -89,7 +89,10 @@ def _selected(stored: Stored, request: FileRequest) -> dict[int, int]:
             continue
         for a in (axes or [a for a, d in enumerate(stored.dimensions) if name in _names(d)])[:1]:
             own = stored.dimensions[a]
-            selected[a] = position(*asked, _labels(own, name), own.size)
+            if isinstance(wanted, str) and own.dates and own.dates.epoch:
+                selected[a] = date_position(*asked[:3], wanted, own.dates)
+            else:
+                selected[a] = position(*asked, _labels(own, name), own.size)
     return selected
 
 

@@ -69,10 +69,13 @@ def _decode(raw: xarray.Variable, numbers: np.ndarray) -> np.ndarray:
         is_held = np.isfinite(fills) & (numbers.dtype.kind == "f" or is_unsigned)
         fills = fills[is_held | (fills.astype(numbers.dtype) == fills)].astype(numbers.dtype)
     packing = {k: np.float64(v[0]) for k in _PACKING if (v := _numbers(attributes, k)).size}
-    # With a scale in float64, xarray works in that precision.
-    values = _unpacked(numbers, {"scale_factor": np.float64(1), **packing, **sign}, fills)
+    if packing or sign or fills.size:
+        # With a scale in float64, xarray works in that precision.
+        values = _unpacked(numbers, {"scale_factor": np.float64(1), **packing, **sign}, fills)
+    else:
+        values = numbers.astype(np.float64, copy=False)
 
-    is_missing = _is_unwritten(raw, numbers) | (np.abs(values) > LARGEST_VALUE)
+    is_missing = _is_unwritten(raw, numbers)
     is_missing |= numbers.dtype.kind == "f" and np.abs(numbers) > np.float64(LARGEST_VALUE)
     # Axes often carry the range of the other convention of longitude.
     is_axis = raw.ndim == 1 and ("axis" in attributes or "degree" in str(attributes.get("units")))
@@ -87,7 +90,7 @@ def _decode(raw: xarray.Variable, numbers: np.ndarray) -> np.ndarray:
             with np.errstate(all="ignore"):
                 own = limit.astype(numbers.dtype) if numbers.dtype.kind == "f" else limit
             is_missing |= is_beyond(numbers, own)
-    return np.where(is_missing, np.nan, values)
+    return np.where(is_missing, np.nan, values) if is_missing.any() else values
 
 
 def _unpacked(numbers: np.ndarray, attributes: dict[str, Any], fills: np.ndarray) -> np.ndarray:

@@ -8,15 +8,17 @@ _NAMES = {
     "t": r"t|ts|dates?|month|(\w*_|x)?times?(_\w+|\d)?",
     "component": r"comp(onent)?s?",
     "x": r"x([a-z]|p1)?(_\w+)?|(grid_|projection_)x\w*|[rn]?lon(g|gitudes?|s)?(_\w+)?|easting|n_?x"
-    r"|west_east(_stag)?|grid_longitude|(nav|geo)_?lon\w*|xlong(_\w)?|[tu]long?|glam[tuvf]",
+    r"|west_east(_stag)?|grid_longitude|(nav|geo)_?lon\w*|xlong(_\w)?|[tu]long?|glam[tuvf]"
+    r"|λ[cf]?(_\w+)?",
     "y": r"y([a-z]|p1)?(_\w+)?|(grid_|projection_)y\w*|[rn]?lat(itudes?|s)?(_\w+)?|northing|n_?y"
-    r"|south_north(_stag)?|grid_latitude|(nav|geo)_?lat\w*|xlat(_\w)?|[tu]lat|gphi[tuvf]|eta_\w+",
+    r"|south_north(_stag)?|grid_latitude|(nav|geo)_?lat\w*|xlat(_\w)?|[tu]lat|gphi[tuvf]|eta_\w+"
+    r"|φ[cf]?(_\w+)?",
     "z": r"z([a-z]|p1)?(_\w+)?|\w*lev(el)?|depth\w?|height|alt(itude)?|bottom_top(_stag)?|n_?z",
 }
 # The name of a true longitude or latitude, as opposed to a rotated one.
 _GEOGRAPHIC = {
-    "x": r"(nav_|geo_?|[xtu])?lon(g|gitudes?|s)?(_\w+)?|glam[tuvf]",
-    "y": r"(nav_|geo_?|[xtu])?lat(itudes?|s)?(_\w+)?|gphi[tuvf]",
+    "x": r"(nav_|geo_?|[xtu])?lon(g|gitudes?|s)?(_\w+)?|glam[tuvf]|λ[cf]?(_\w+)?",
+    "y": r"(nav_|geo_?|[xtu])?lat(itudes?|s)?(_\w+)?|gphi[tuvf]|φ[cf]?(_\w+)?",
 }
 _DEGREES = {"x": r"degrees?[_ ]?e(ast)?", "y": r"degrees?[_ ]?n(orth)?"}
 

@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from mpirecon.errors import BadInput, suggest
+from mpirecon.io.inputs.dates import FileTimes, TimeUnits, file_times
 
 Selection = Mapping[str, float | str]
 
@@ -33,6 +34,20 @@ def position(
         failure = OtherSlice if len(values) == 1 else BadInput
         raise failure(f"{setting}, but {name} in {path} holds {shown}. Give exactly one of those.")
     return int(found[0])
+
+
+def date_position(key: str, path: Path, name: str, wanted: str, times: FileTimes) -> int:
+    """Where a coordinate of dates has the one that a text names, to the second."""
+    date = file_times(f"{key}.select.{name}", np.array([wanted]), {"calendar": times.calendar})
+    seconds = TimeUnits("seconds").completed_by(date)
+    after = seconds.model_times(times) - seconds.model_times(date)
+    nearest = int(np.nanargmin(np.abs(after)))
+    if abs(after[nearest]) > 1:
+        raise (OtherSlice if len(after) == 1 else BadInput)(
+            f"{key}.select.{name} = {wanted!r}, but the nearest date in {path} is "
+            f"{after[nearest] / 3600:+.6g} hours from that. Give one that it holds."
+        )
+    return nearest
 
 
 def literal(value: object) -> str:

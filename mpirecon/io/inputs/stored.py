@@ -75,6 +75,9 @@ class Dimension:
     units: str = ""
     is_geographic: bool = False  # the points are true longitudes or latitudes
     times: FileTimes | None = None
+    dates: FileTimes | None = (
+        None  # as it is labelled, which for a forecast is not when it is valid
+    )
     side: float | None = None  # its period, in a format that leaves no doubt of it
     is_spectral: bool = False  # it holds coefficients of cos and −sin, in turn
     spacing: float | None = None  # in metres, where a file gives that in place of points

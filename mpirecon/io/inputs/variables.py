@@ -131,6 +131,8 @@ def _unchosen(present: list[str], path: Path, request: FileRequest) -> BadInput:
 
 
 def _absent(name: str, path: Path, present: list[str], request: FileRequest) -> BadInput:
+    if not present:
+        return _unchosen(present, path, request)
     return BadInput(
         f"There is no variable {name!r} in {path}. Set {_key(request)} to one of those present: "
         f"{_listing(present)}"

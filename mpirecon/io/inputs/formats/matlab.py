@@ -30,12 +30,15 @@ def _load(path: Path) -> Container:
 
 
 def _arrays(name: str, value: np.ndarray) -> Iterator[tuple[str, np.ndarray]]:
-    """The fields of a struct are named as in a group. A thin matrix is a vector."""
+    """Fields of a struct, and cells, are named as in a group. A thin matrix is a vector."""
     if type(value) is not np.ndarray:  # the file's header, or a sparse matrix
         return
     if value.dtype.names and value.size == 1:
         for field in value.dtype.names:
             yield from _arrays(f"{name}/{field}", value[field].item())
+    elif value.dtype == object:
+        for number, cell in enumerate(value.ravel("F"), 1):
+            yield from _arrays(f"{name}/{number}", cell)
     elif value.dtype.kind in "biufc":
         yield name, value.ravel() if value.ndim == 2 and 1 in value.shape else value
 

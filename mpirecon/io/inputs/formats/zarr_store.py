@@ -17,6 +17,11 @@ from mpirecon.io.inputs.formats.format import (
 )
 
 _MARKS = ("zarr.json", ".zgroup", ".zarray")
+# open_groups ignores decode_cf=False.
+_UNDECODED: dict[str, Any] = dict.fromkeys(
+    ("mask_and_scale", "decode_times", "decode_timedelta", "decode_coords", "concat_characters"),
+    False,
+)
 
 
 @contextmanager
@@ -36,7 +41,7 @@ def _container(zarr: Any, store: Any, stem: str) -> Container:
     try:
         with warnings.catch_warnings(action="ignore"):
             groups = xarray.open_groups(
-                store, engine="zarr", decode_cf=False, cache=False, consolidated=False
+                store, engine="zarr", cache=False, consolidated=False, **_UNDECODED
             )
     except (KeyError, ValueError, FileNotFoundError):  # xarray wants names for all axes
         groups = {"": _unnamed(zarr.open(store, mode="r"), stem)}

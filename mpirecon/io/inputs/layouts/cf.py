@@ -83,10 +83,13 @@ def _coordinate(scope: Scope, finder: TimeFinder, name: str) -> Dimension:
     """A list of numbers, as the axis that it would describe."""
     attributes, role, points = scope.variables[name].attrs, scope.role(name), scope.values(name)
     if role == "t":
-        return Dimension(name, len(points), role, times=finder.times(name))
+        return Dimension(name, len(points), role, times=(own := finder.times(name)), dates=own)
     is_geographic = is_longitude(name, attributes) or is_latitude(name, attributes)
     numbers = points if points.dtype.kind in "iuf" else None
-    return Dimension(name, len(points), role, numbers, text(attributes, "units"), is_geographic)
+    units = text(attributes, "units")
+    if numbers is not None and re.fullmatch(r"(?i)degrees?[_ ]?w(est)?", units):
+        numbers, units = -numbers, "degrees_east"
+    return Dimension(name, len(points), role, numbers, units, is_geographic)
 
 
 def _dimension(

@@ -110,7 +110,11 @@ class CoveringPlacer(AxisPlacer):
     def _is_one_period(self, a: int, line: Line) -> bool:
         """Whether the line spans the side once, and its values go on smoothly past its end."""
         lack = (self._box(a)[0] - np.ptp(line.points)) / np.diff(line.points)[[0, -1]].mean()
-        if not -0.01 < lack < 1.75 or AXES[a] in self._request.tapered:
+        # ROMS leaves out the faces at both ends.
+        if (
+            not -0.01 < lack < (2.01 if self._covers(a, line) else 1.75)
+            or AXES[a] in self._request.tapered
+        ):
             return False
         return not self._ends.jump(a, line.indices) > BROKEN
 

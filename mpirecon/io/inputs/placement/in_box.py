@@ -37,6 +37,7 @@ def cover_box(
     frame, fields = request.frame or Frame(), [track.first for track in tracks]
     found = [_in_units(coordinates_of(each, frame.is_geographic), frame) for each in fields]
     found = [_filled(own, each, fields, request) for own, each in zip(found, fields, strict=True)]
+    _doubt_faces(fields, found, remarks)
     through = None
     if frame.mesh:
         others = [coordinates_of(each, frame.mesh.is_geographic) for each in fields]
@@ -89,6 +90,19 @@ def _filled(
             points = request.origin[a] + (numbers - excess / 2) * request.sides[a] / cells
             lines[a] = Line(field.space[a].name or AXES[a], points, numbers, rounding=1e-12 * cells)
     return coordinates._replace(lines=lines)
+
+
+def _doubt_faces(fields: Sequence[Field], found: Sequence[Coordinates], remarks: Remarks) -> None:
+    """Components along axes of different names are likely to lie half a cell apart."""
+    for a, axes in enumerate(zip(*(field.space for field in fields), strict=True)):
+        names = sorted({each.name for each in axes} - {""})
+        is_placed = any(own.lines[a] or (own.mesh and a < 2) for own in found)
+        if len(names) > 1 and not is_placed:
+            remarks.warn(
+                f"The components in {fields[0].stored.path} lie along {' and '.join(names)}, which "
+                "have no coordinates, and are taken to be the same points. If they are staggered, "
+                "add coordinates."
+            )
 
 
 def _shares_axes(own: Coordinates, world: Coordinates, frame: Frame) -> bool:
