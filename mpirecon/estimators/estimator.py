@@ -2,11 +2,13 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
 
 import numpy as np
 
+from mpirecon.estimators.coefficients import Estimated, check_estimate
 from mpirecon.forces.tails.tail import Tail
 from mpirecon.io.outputs.layout import Variable
 from mpirecon.io.outputs.position import Header
@@ -47,6 +49,7 @@ class Estimate(NamedTuple):
     force: Complex
     row: Row  # the estimator's own columns of the history
     centers: Real | None = None  # (pattern, axis), of sources that come in no order
+    center_errors: Real | None = None
 
 
 @dataclass(frozen=True)
@@ -58,6 +61,15 @@ class EstimatorInputs:
     basis: LowModes | None  # the modes up to N, in which the force's large scales are sought
     feed: Any  # the observations, as the operator that its `needs` ask for delivers them
     clock: Clock
+
+    @cached_property
+    def round_off(self) -> float:
+        """The relative precision of the fields."""
+        return float(np.finfo(self.equation.grid.spectral().dtype).eps)
+
+    def changed(self, **sections: object) -> "EstimatorInputs":
+        """With other sections in the case."""
+        return replace(self, setup=replace(self.setup, case=self.setup.case.changed(**sections)))
 
 
 class EstimatorConfig(Part):
@@ -95,6 +107,15 @@ class EstimatorConfig(Part):
     @abstractmethod
     def build(self, inputs: EstimatorInputs) -> "Estimator":
         """The estimator in its initial state."""
+
+
+class EstimatingConfig(EstimatorConfig):
+    """A method that can also find the coefficients that `estimate` names."""
+
+    estimate: Estimated | None = None
+
+    def check(self, key: str, case: "Case") -> None:
+        check_estimate(case, self.estimate or ())
 
 
 class Estimator(Component, ABC):
@@ -142,8 +163,11 @@ class Estimator(Component, ABC):
         columns, datasets = dict(history), {}
         if (centers := estimate.centers) is not None:
             order = np.lexsort(np.round(centers / max(self.equation.grid.box.sides), 3).T[::-1])
-            columns["amplitudes"] = columns["amplitudes"][:, order]
+            for name in columns.keys() & {"amplitudes", "amplitude_errors"}:
+                columns[name] = columns[name][:, order]
             datasets["centers"] = Variable(("pattern", "axis"), centers[order])
+            if (errors := estimate.center_errors) is not None:
+                datasets["center_errors"] = Variable(("pattern", "axis"), errors[order])
         return {
             k: Variable(("time", "pattern")[: v.ndim], v) for k, v in columns.items()
         } | datasets
