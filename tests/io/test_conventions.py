@@ -132,7 +132,7 @@ def test_any_combination_of_conventions_gives_the_same_modes(data):
         found = [coefficients(each, -2, WAVEVECTORS) for each in (observed, flow)]
 
     assert (observed.shape, observed.warnings, flow.warnings) == ((16, 12), [], [])
-    kept = HOURS[HOURS != lost]
+    kept = HOURS[lost != HOURS]
     assert observed.times - observed.times[0] == pytest.approx(kept, abs=1e-6)
     assert flow.times - observed.times[0] == pytest.approx(HOURS, abs=1e-6)
     assert error(found[0][0], exact_modes(c_at, 10)) < 1e-6

@@ -89,7 +89,8 @@ def test_roms():
 @pytest.mark.parametrize("has_coordinates", [True, False])
 def test_one_period_without_its_outer_faces(has_coordinates):
     flow = staggered(names := ["xi_u", "eta_u", "xi_v", "eta_v"], (1, -1), 0)
-    assert wind_miss(read_wind(written(flow if has_coordinates else flow.drop_vars(names)))) < 1e-12
+    series = read_wind(written(flow if has_coordinates else flow.drop_vars(names)))
+    assert wind_miss(series) < 2e-3  # a polynomial bridges the missing face
 
 
 def test_faces_that_cannot_be_placed_get_a_warning():

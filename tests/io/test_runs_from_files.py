@@ -59,7 +59,7 @@ def with_levels(data, path):
 
 
 def awkward():
-    """A larger, staggered wind in cm/s over km; a tracer with halos; a larger map; all on levels."""
+    """A larger, staggered wind in cm/s, a tracer with halos and a larger map, all on levels."""
     x, y = points(0, -2, 21), points(1, -3, 17)
     u = with_axis(field(u_at, x - 3e3, y), "x", x / 1e3 - 3, units="km").rename(x="x_u")
     flow = xarray.Dataset({"u": u, "v": field(v_at, x, y + 32e3 / 12).rename(y="y_v")})

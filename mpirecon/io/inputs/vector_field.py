@@ -102,8 +102,8 @@ def open_vector_field(
     if (count := sum(track.first.components for track in tracks)) != request.ndim:
         raise request.refusal(
             first.stored.path,
-            f"gives {count} component(s), in {', '.join(t.first.stored.name for t in tracks)}. Name "
-            f"one for each of the {request.ndim} axes in {request.key}.variables.",
+            f"gives {count} component(s), in {', '.join(t.first.stored.name for t in tracks)}. "
+            f"Name one for each of the {request.ndim} axes in {request.key}.variables.",
         )
     coordinates = [_coordinates(first, request, is_geographic)]
     for field in (track.first for track in tracks[1:]):
