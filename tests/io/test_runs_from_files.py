@@ -141,6 +141,16 @@ def test_a_larger_tracer_is_cropped_with_the_suggested_origin(plain):
 
 
 @pytest.mark.long
+def test_a_tracer_with_gaps_is_used_as_the_suggested_pixels():
+    data = tracer(t=HOURS[:4])
+    table = case(observations={"file": written(data.where(data.x + data.y > 2e4), "gaps.nc")})
+    with pytest.raises(mpirecon.BadInput, match=r'observations.kind = "pixels" and model.box'):
+        mpirecon.check(table)
+    result = run(table, "observations.kind=pixels", f"model.box={list(SIDES)}")
+    assert np.isfinite(result["amplitudes"]).all()
+
+
+@pytest.mark.long
 def test_land_is_named_as_the_cause_of_a_divergence():
     flow = wind()
     table = case({"file": written(flow.where((flow.x > 2e4) | (flow.y > 2e4)), "coast.nc")})

@@ -1,6 +1,7 @@
 """From the keys of a case to a series of snapshots in the periodic box."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -21,6 +22,8 @@ from mpirecon.io.inputs.variables import find_fields
 from mpirecon.numerics.box import AXES, Box
 from mpirecon.numerics.jit import Integer, Real
 
+_FOR_GAPS = 'To use just the values that are there, set observations.kind = "pixels" and model.box.'
+
 
 def open_series(request: FileRequest, time_units: TimeUnits) -> Series:
     """It reads coordinates and a little of each snapshot. It does not communicate."""
@@ -30,6 +33,7 @@ def open_series(request: FileRequest, time_units: TimeUnits) -> Series:
     if request.defines_box:
         placement, coordinates, frame = define_box(tracks, request, remarks)
         frame = frame._replace(time_units=time_units)
+        tracks = [replace(track, advice=_FOR_GAPS) for track in tracks]
     else:
         placement, coordinates = cover_box(tracks, request, remarks)
         frame = _with_lengths(request.frame or Frame(), coordinates, request.ndim)

@@ -29,6 +29,7 @@ class Track:
     rows: Integer
     scales: Real  # for each field, the factor that converts its units
     land: Land | None = None
+    advice: str = ""  # another way out, if some values are missing
 
     @property
     def first(self) -> Field:
@@ -68,6 +69,6 @@ class Track:
             others = ", drop that snapshot, or keep clear of it with time.start or time.end"
             raise BadInput(
                 f"{stored.name!r}{when} in {stored.path} holds NaN, infinity, a fill value or one "
-                f"outside its valid range. Fill in the missing values{others * bool(when)}."
+                f"outside its valid range. Fill in the missing values{others * bool(when)}. {self.advice}".strip()
             )
         return values

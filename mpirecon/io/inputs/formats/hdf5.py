@@ -31,6 +31,7 @@ class _Variables(Mapping[str, "xarray.Variable"]):
 
     def __init__(self, file: h5py.File) -> None:
         self._file = file
+        self._found: dict[str, xarray.Variable] = {}
 
     @cached_property
     def _names(self) -> list[str]:
@@ -50,6 +51,11 @@ class _Variables(Mapping[str, "xarray.Variable"]):
         return len(self._names)
 
     def __getitem__(self, name: str) -> xarray.Variable:
+        if name not in self._found:
+            self._found[name] = self._variable(name)
+        return self._found[name]
+
+    def _variable(self, name: str) -> xarray.Variable:
         from mpirecon.io.inputs.formats.lazy import lazy_variable
 
         dataset = self._file[name or "/"]
