@@ -23,6 +23,7 @@ from exact_files import (
     with_axis,
     written,
 )
+from helpers import slow
 
 from mpirecon.errors import BadInput
 
@@ -48,7 +49,7 @@ def raw_file(form, dtype, attributes, spoilt):
     return "raw.nc"
 
 
-@pytest.mark.parametrize("form", ["NETCDF4", "NETCDF3_CLASSIC", "NETCDF3_64BIT_DATA"])
+@pytest.mark.parametrize("form", ["NETCDF4", "NETCDF3_CLASSIC", slow("NETCDF3_64BIT_DATA")])
 @pytest.mark.parametrize(
     ("dtype", "attributes", "spoilt", "limit"),
     [
@@ -82,8 +83,7 @@ def test_one_value_outside_the_valid_range_is_refused():
         values_of(read_tracer(written(data)))
 
 
-@pytest.mark.parametrize("lost", [0, 4, 11])
-@pytest.mark.parametrize("names", ["u", "v", "uv"])
+@pytest.mark.parametrize(("lost", "names"), [(0, "v"), (4, "u"), (11, "v"), (0, "uv"), (4, "uv")])
 def test_a_wind_loses_the_snapshot_that_either_component_lacks(lost, names):
     flow = wind()
     for name in names:

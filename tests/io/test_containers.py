@@ -26,7 +26,7 @@ from exact_files import (
     wind_miss,
     written,
 )
-from helpers import DATA, opened
+from helpers import DATA, opened, slow
 
 from mpirecon.errors import BadInput
 
@@ -36,8 +36,8 @@ from mpirecon.errors import BadInput
 @pytest.mark.parametrize(
     "options",
     [
-        {"zarr_format": 2},
-        {"zarr_format": 3},
+        slow({"zarr_format": 2}),
+        slow({"zarr_format": 3}),
         {"zarr_format": 3, "consolidated": False, "group": "run/1"},
         {"zarr_format": 2, "encoding": {"c": {"chunks": (5, 7, 3), "_FillValue": -9.0}}},
     ],
@@ -79,7 +79,7 @@ from mpirecon.io.inputs.datasets import open_dataset
 with open_dataset(Path("file.nc")) as data:
     assert all((data[name].values == data.c.values).all() for name in {filters})
 """
-    exec(script)
+    exec(script, {})
     environment = {key: value for key, value in os.environ.items() if key != "HDF5_PLUGIN_PATH"}
     subprocess.run([sys.executable, "-c", script], check=True, env=environment)
 
@@ -107,7 +107,7 @@ def as_grib(path, edition, data, levels=(850,)):
 
 
 @pytest.mark.long
-@pytest.mark.parametrize("edition", [1, 2])
+@pytest.mark.parametrize("edition", [slow(1), 2])
 def test_grib(edition):
     observed = read_tracer(written(in_degrees(tracer(), -0.48)))
     data = in_degrees(wind(x=points(0, -2, 20), y=np.arange(-2, 19) * 4e3, t=HOURS[:4]), -0.48)

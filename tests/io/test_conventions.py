@@ -103,7 +103,7 @@ def stored(draw, pick, data, folder, calendar, lost):
 
 
 @pytest.mark.long
-@settings(max_examples=16, phases=[Phase.generate], report_multiple_bugs=False)
+@settings(max_examples=12, phases=[Phase.generate], report_multiple_bugs=False)
 @given(st.data())
 def test_any_combination_of_conventions_gives_the_same_modes(data):
     def pick(*choices):

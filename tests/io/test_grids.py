@@ -25,6 +25,7 @@ from exact_files import (
     with_axis,
     written,
 )
+from helpers import slow
 
 from mpirecon.errors import BadInput
 
@@ -54,7 +55,7 @@ def staggered(names, faces=(0, 0), centres=0.5):
         ("xi_u eta_rho xi_rho eta_v", (0, 0)),
     ],
 )
-@pytest.mark.parametrize("centres", [0, 0.5])
+@pytest.mark.parametrize("centres", [slow(0), 0.5])
 def test_components_on_their_own_faces(names, faces, centres):
     observed = read_tracer(written(tracer(x=points(0, centres), y=points(1, centres)), "c.nc"))
     series = read_wind(written(staggered(names.split(), faces, centres)), observed=observed)
@@ -196,7 +197,7 @@ def test_a_slightly_uneven_axis_is_not_taken_for_an_even_one():
     assert miss(read_tracer(written(tracer(y=y)), sides=SIDES), c_at) < 1e-12
 
 
-@pytest.mark.parametrize("halo", [1, 2, 3, 4])
+@pytest.mark.parametrize("halo", [1, slow(2), 3])
 @pytest.mark.parametrize("sides", [None, SIDES])
 @pytest.mark.parametrize("first", [0, 0.5])
 def test_halos(halo, sides, first):

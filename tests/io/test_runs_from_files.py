@@ -144,6 +144,7 @@ def test_a_larger_tracer_is_cropped_with_the_suggested_origin(plain):
 def test_a_tracer_with_gaps_is_used_as_the_suggested_pixels():
     data = tracer(t=HOURS[:4])
     table = case(observations={"file": written(data.where(data.x + data.y > 2e4), "gaps.nc")})
+    del table["guess"]
     with pytest.raises(mpirecon.BadInput, match=r'observations.kind = "pixels" and model.box'):
         mpirecon.check(table)
     result = run(table, "observations.kind=pixels", f"model.box={list(SIDES)}")

@@ -17,6 +17,7 @@ from exact_files import (
     with_axis,
     written,
 )
+from helpers import slow
 
 from mpirecon.errors import BadInput
 
@@ -36,7 +37,7 @@ def forecast(start, steps, has_valid_time=True, wrong_from=np.inf):
 
 
 @pytest.mark.long
-@pytest.mark.parametrize("has_valid_time", [True, False])
+@pytest.mark.parametrize("has_valid_time", [True, slow(False)])
 def test_forecasts(has_valid_time):
     assert wind_miss(read_wind(written(forecast(-6, HOURS + 6, has_valid_time)))) < 1e-13
     for step in HOURS:
