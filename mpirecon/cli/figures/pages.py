@@ -23,6 +23,7 @@ from mpirecon.io.outputs.files import (
     replace_bytes,
     writing,
 )
+from mpirecon.io.outputs.findings import coefficient_lines
 from mpirecon.numerics.box import AXES
 
 _WIDTH, _TITLE, _ROW = 15.0, 0.5, 4.2  # inches
@@ -76,7 +77,9 @@ def _charts(outputs: Outputs) -> dict[str, Callable[[Axes], None]]:
     """By name, a function that draws each chart for which the run has data."""
     charts: dict[str, Callable[[Axes], None]] = {}
     if outputs.spectra:
-        charts["spectra"] = lambda axes: panels.spectra(axes, outputs.spectra, outputs.modes)
+        charts["spectra"] = lambda axes: panels.spectra(
+            axes, outputs.spectra, outputs.modes, outputs.round_off
+        )
     if "force_rms" in outputs.history:
         charts["convergence"] = lambda axes: panels.convergence(axes, outputs.history)
         names = [source.get("name", "") for source in outputs.sources]
@@ -102,7 +105,9 @@ def _report(outputs: Outputs, planes: Planes | None) -> Path:
     rows = iter(figure.subfigures(len(heights), height_ratios=heights, squeeze=False).flat)
     name = outputs.folder.path.resolve().name.encode(errors="replace").decode()
     title = f"{name}: {outputs.status}{f', {_when(planes)}' if planes else ''}"
-    next(rows).text(0.5, 0.6, title, ha="center", va="center", size="x-large", parse_math=False)
+    title = ";  ".join([title, *coefficient_lines(outputs.summary)])
+    size = "x-large" if len(title) < 110 else "medium"
+    next(rows).text(0.5, 0.6, title, ha="center", va="center", size=size, parse_math=False)
     if planes:
         _mark_map(panels.fields(next(rows), [planes], outputs.modes), outputs, planes)
     if outputs.residuals:
