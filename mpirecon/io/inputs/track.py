@@ -69,6 +69,7 @@ class Track:
             others = ", drop that snapshot, or keep clear of it with time.start or time.end"
             raise BadInput(
                 f"{stored.name!r}{when} in {stored.path} holds NaN, infinity, a fill value or one "
-                f"outside its valid range. Fill in the missing values{others * bool(when)}. {self.advice}".strip()
+                f"outside its valid range. Fill in the missing values{others * bool(when)}."
+                + f" {self.advice}".rstrip()
             )
         return values
