@@ -15,8 +15,8 @@ from matplotlib.ticker import FuncFormatter, MaxNLocator
 
 from mpirecon.cli.figures.planes import Planes
 from mpirecon.cli.figures.residuals import Residuals, plain
-from mpirecon.cli.figures.sources import Sources
 from mpirecon.cli.figures.style import SIGNED
+from mpirecon.io.outputs.findings import Sources
 from mpirecon.numerics.jit import Real
 
 _PLUMES = "YlOrBr"
