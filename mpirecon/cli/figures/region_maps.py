@@ -23,6 +23,8 @@ _PLUMES = "YlOrBr"
 _NO_DATA = "0.85"
 _MOST_NAMES, _MOST_CELLS = 20, 200_000
 _MASSES = {"kg": 1.0, "g": 1e3, "mg": 1e6, "µg": 1e9, "ng": 1e12}
+# About the width of a letter and the height of a line, as shares of the map.
+_LETTER, _LINE = 0.02, 0.06
 _HALO = [withStroke(linewidth=2.5, foreground="white")]
 
 
@@ -121,21 +123,19 @@ def overpass(
 def _frame(axes: Axes, plumes: Plumes, sources: Sources, with_names: bool) -> None:
     """The region's limits, degrees or kilometres at the true aspect, and the sources."""
     first, second = plumes.axis_names
+    taken: list[Real] = []
     for source in sorted(sources, key=lambda each: -abs(each.get("rate", 0)))[:_MOST_NAMES]:
-        place = source[first], source[second]
-        axes.plot(*place, "o", markersize=5, color="black", markerfacecolor="white")
+        place, name = (source[first], source[second]), plain(source.get("name", ""), 24)
+        axes.plot(*place, "o", markersize=5, color="black", markerfacecolor="white", zorder=4)
         if with_names:
-            # Upwind, where it covers no plume, unless that is off the map.
-            east, north = plumes.wind[:, np.hypot(*(plumes.wind_places.T - place).T).argmin()]
-            share = (place[0] - plumes.limits[0, 0]) / np.ptp(plumes.limits[0])
-            is_right, is_below = share > 0.78 or (east > 0 and share > 0.22), north > 0
+            across, up = _free_corner(np.array(place), len(name), plumes, taken)
             axes.annotate(
-                plain(source.get("name", ""), 24),
+                name,
                 place,
-                (-6 if is_right else 6, -6 if is_below else 6),
+                (5 * across, 4 * up),
                 textcoords="offset points",
-                ha="right" if is_right else "left",
-                va="top" if is_below else "bottom",
+                ha="left" if across > 0 else "right",
+                va="bottom" if up > 0 else "top",
                 path_effects=_HALO,
             ).set_in_layout(False)
     axes.set(xlim=plumes.limits[0], ylim=plumes.limits[1])
@@ -147,6 +147,24 @@ def _frame(axes: Axes, plumes: Plumes, sources: Sources, with_names: bool) -> No
         ticks = [FuncFormatter(lambda metres, _: f"{metres / 1e3:g}")] * 2
     for axis, formatter in zip((axes.xaxis, axes.yaxis), ticks, strict=True):
         axis.set(major_formatter=formatter, major_locator=MaxNLocator(5, steps=[1, 2, 5, 10]))
+
+
+def _free_corner(place: Real, letters: int, plumes: Plumes, taken: list[Real]) -> tuple[int, int]:
+    """Where a name goes: on the map, clear of those in `taken`, which it joins, and upwind."""
+    share = (place - plumes.limits[:, 0]) / np.ptp(plumes.limits, axis=1)
+    wind = plumes.wind[:, np.hypot(*(plumes.wind_places.T - place).T).argmin()]
+
+    def box(corner: tuple[int, int]) -> Real:
+        return np.sort([share, share + np.multiply(corner, (_LETTER * letters, _LINE))], axis=0)
+
+    def drawbacks(corner: tuple[int, int]) -> tuple[bool, int, float]:
+        low, high = box(corner)
+        overlaps = sum(bool(((low < other[1]) & (other[0] < high)).all()) for other in taken)
+        return bool(low.min() < 0 or high.max() > 1), overlaps, float(wind @ corner)
+
+    best = min(((1, 1), (1, -1), (-1, 1), (-1, -1)), key=drawbacks)
+    taken.append(box(best))
+    return best
 
 
 def _degrees(sides: Sequence[str]) -> FuncFormatter:

@@ -13,6 +13,8 @@ def with_error(value: float, error: float) -> str:
     decimals = 1 - math.floor(math.log10(error)) if 0 < error < math.inf else None
     if decimals is not None and 0 <= decimals <= 6 and abs(value) < 1e6:
         return f"{value:.{decimals}f} ± {error:.{decimals}f}"
+    if decimals is not None and decimals < 0 and max(abs(value), error) < 1e6:
+        return f"{round(value, decimals):.0f} ± {round(error, decimals):.0f}"
     return f"{value:.6g} ± {error:.2g}" if error > 0 else f"{value:.6g}"
 
 
