@@ -183,7 +183,8 @@ def _hand_to_slurm(
         options.nodes, tasks, options.time, options.partition, options.account, options.launcher
     )
     for case in cases:  # mistakes should not wait in the queue
-        process_grid(tuple(case.model.grid), tasks)
+        if case.model.grid:  # or the run chooses it
+            process_grid(tuple(case.model.grid), tasks)
     passed_on = [*(f"--set={each}" for each in options.set), *own_options]
     combinations = len(cases) * (command == "sweep")
     out = _out(options, path)

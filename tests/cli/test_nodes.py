@@ -7,15 +7,17 @@ from pathlib import Path
 import cases
 import pytest
 from clusters import job_output, launcher_for, overlapping
+from fit_twins import twin
 from helpers import assert_same, read, run, saved, slow, summary
 
 from mpirecon.io.outputs.writers import has_parallel_hdf5
 
 OFTEN = {"checkpoint_every": 0.2}
+SHORT = {"model": {"grid": [16, 16]}, "time": {"end": 1.0, "step": 0.05}}
 # Each with the number of checkpoints after which it is held: in its second pass over the data.
 METHODS = {
     "passes": (cases.transport(method=cases.passes(3, 0.2), output=OFTEN), 7),
-    "nudging": (cases.transport(output=OFTEN), 2),
+    "fit": (twin(**SHORT, observations={"noise": 0.01}, output=OFTEN), 7),
 }
 
 
@@ -29,7 +31,8 @@ def submit_held(cluster, launcher, method, place, *options):
 
 def assert_undisturbed(ranks=2):
     assert (summary()["status"], summary()["ranks"]) == ("finished", ranks), job_output()
-    assert re.search(r"(?s)steps of.*steps of", job_output()), job_output()
+    assert re.search(r"(?s)steps of.*steps of.*(stage [12]|pass 1)", job_output()), job_output()
+    assert job_output().count("Starting stage 0") + job_output().count("Starting the twin") == 1
     assert_same(read("out/result.h5"), run("case.toml", out="unbroken"), 1e-11)
     assert summary()["steps"] == summary("unbroken")["steps"]
     assert not [*Path("out").rglob("*.partial"), *Path("out").glob(".ending*")]
@@ -39,7 +42,7 @@ def ways(in_ci, other):
     return pytest.mark.parametrize(("launcher", "method"), [in_ci, slow(*other)])
 
 
-@ways(("mpirun", "passes"), ("srun", "nudging"))
+@ways(("mpirun", "passes"), ("srun", "fit"))
 @overlapping
 def test_a_job_that_outlasts_its_limit_requeues_itself(cluster, launcher, method):
     """One minute is SLURM's shortest limit."""
@@ -50,7 +53,7 @@ def test_a_job_that_outlasts_its_limit_requeues_itself(cluster, launcher, method
     assert_undisturbed()
 
 
-@ways(("srun", "passes"), ("mpirun", "nudging"))
+@ways(("srun", "passes"), ("mpirun", "fit"))
 @overlapping
 def test_a_preempted_job_goes_on(cluster, launcher, method):
     submit_held(cluster, launcher, method, "step")
@@ -66,12 +69,12 @@ def test_a_preempted_job_goes_on(cluster, launcher, method):
 @pytest.mark.parametrize(
     ("launcher", "method", "place", "node", "how"),
     [
-        ("srun", "nudging", "checkpoint", "node2", "crash"),
+        ("srun", "fit", "checkpoint", "node2", "crash"),
         ("mpirun", "passes", "step", "node2", "crash"),
         slow("mpirun", "passes", "step", "node1", "freeze"),
         slow("mpirun", "passes", "checkpoint", "node2", "crash"),
         slow("srun", "passes", "checkpoint", "node1", "crash"),
-        slow("srun", "nudging", "step", "node2", "freeze"),
+        slow("srun", "fit", "step", "node2", "freeze"),
     ],
 )
 @overlapping
@@ -107,7 +110,7 @@ def test_a_job_leaves_a_dead_node_that_slurm_has_not_noticed(cluster):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(("launcher", "method"), [("mpirun", "nudging"), ("srun", "passes")])
+@pytest.mark.parametrize(("launcher", "method"), [("mpirun", "fit"), ("srun", "passes")])
 @overlapping
 def test_a_stopped_run_resumes_on_other_counts_of_nodes_and_ranks(cluster, launcher, method):
     submit_held(cluster, launcher, method, "step", "--nodes=1")
@@ -121,7 +124,7 @@ def test_a_stopped_run_resumes_on_other_counts_of_nodes_and_ranks(cluster, launc
     assert_undisturbed(ranks=3)
 
 
-@ways(("srun", "passes"), ("mpirun", "nudging"))
+@ways(("srun", "passes"), ("mpirun", "fit"))
 @overlapping
 def test_a_new_job_follows_where_the_site_forbids_requeueing(cluster, launcher, method):
     job = submit_held(cluster, launcher, method, "step", "--account=never-requeued")

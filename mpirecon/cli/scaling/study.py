@@ -13,7 +13,7 @@ from mpi4py import MPI
 
 from mpirecon.cli.nodes import Node, describe_nodes, nodes_of
 from mpirecon.cli.scaling.series import Point, both_series, rank_counts
-from mpirecon.cli.scaling.timing import Timing, time_point
+from mpirecon.cli.scaling.timing import Timing, time_on_ranks
 from mpirecon.config.case import Case
 from mpirecon.config.plan import BuildRequest, make_plan
 from mpirecon.errors import BadInput
@@ -49,7 +49,8 @@ def run_study(
     """Time both series. Only rank 0 calls `say`."""
     nodes = nodes_of(comm)
     counts = rank_counts(counts, comm.size, nodes[0].ranks)
-    series = both_series(make_plan(comm, BuildRequest(case)).case.shape, counts)
+    shape = make_plan(comm, BuildRequest(case)).case.shape
+    series = both_series(shape, counts)
     on_root(comm, lambda: _prepare(out))
     on_root(comm, lambda: say(f"Timing a step on {counts} ranks. Nodes: {describe_nodes(nodes)}"))
     compile_kernels(comm)
@@ -59,7 +60,9 @@ def run_study(
     with freeing(by_node.Free):
         # The quickest come first, and each is saved at once, in case the job's time runs out.
         for point in dict.fromkeys([*series["weak"][::-1], *series["strong"][::-1]]):
-            timings[point] = time_point(by_node, case, point, steps, out)
+            scaled = case.changed(model=case.model.changed(grid=list(point.shape)))
+            own = case if point.shape == shape else scaled
+            timings[point] = time_on_ranks(by_node, point.ranks, own, steps, out)
             rows = tabulate(series, timings, nodes)
             on_root(comm, partial(_save, rows, out))
     on_root(comm, lambda: _conclude(rows, out, say))

@@ -9,7 +9,6 @@ from typing import NamedTuple
 import numpy as np
 from mpi4py import MPI
 
-from mpirecon.cli.scaling.series import Point
 from mpirecon.collectives import idle_barrier
 from mpirecon.config.build import Problem, build
 from mpirecon.config.case import Case
@@ -25,20 +24,20 @@ _ENOUGH_SECONDS = 30
 
 
 class Timing(NamedTuple):
-    """The median seconds of a step, or the reason why a point could not run."""
+    """The median seconds of a step, or the reason why the case could not run."""
 
     seconds: float | None
     refusal: str = ""
 
 
-def time_point(comm: MPI.Intracomm, case: Case, point: Point, steps: int, out: Path) -> Timing:
-    """On the first `point.ranks` ranks. All ranks must call it, and all get the result."""
-    group = comm.Split(0 if comm.rank < point.ranks else MPI.UNDEFINED)
+def time_on_ranks(comm: MPI.Intracomm, ranks: int, case: Case, steps: int, out: Path) -> Timing:
+    """On the first so many ranks. All ranks must call it, and all get the result."""
+    group = comm.Split(0 if comm.rank < ranks else MPI.UNDEFINED)
     outcome: Timing | Failure | None = None
     if group != MPI.COMM_NULL:
         assert isinstance(group, MPI.Intracomm)
         try:
-            outcome = Timing(_seconds_per_step(group, case, point, steps, out))
+            outcome = Timing(_seconds_per_step(group, case, steps, out))
         except BadInput as refusal:  # too many ranks for this grid, or too few for its memory
             outcome = Timing(None, str(refusal))
         except Failure as failure:
@@ -51,9 +50,7 @@ def time_point(comm: MPI.Intracomm, case: Case, point: Point, steps: int, out: P
     return shared
 
 
-def _seconds_per_step(
-    comm: MPI.Intracomm, case: Case, point: Point, steps: int, out: Path
-) -> float:
+def _seconds_per_step(comm: MPI.Intracomm, case: Case, steps: int, out: Path) -> float:
     def make_scratch() -> Path:
         """For the tapes that an estimator may record."""
         with writing(out):
@@ -61,7 +58,6 @@ def _seconds_per_step(
             OutputNames(scratch).checkpoint_folder.mkdir()
         return scratch
 
-    case = case.changed(model=case.model.changed(grid=list(point.shape)))
     scratch = on_root(comm, make_scratch)
     try:
         plan = make_plan(comm, BuildRequest(case, out=scratch))
