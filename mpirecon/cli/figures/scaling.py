@@ -27,12 +27,12 @@ def draw_scaling(rows: Sequence[Mapping[str, Any]], path: Path) -> None:
     of_efficiency.axhline(100, linestyle="--", color=GUIDE)
 
     nodes = {row["ranks"]: row["nodes"] for row in rows}
-    labels = [f"{ranks}" + f"\n{count} nodes" * (count > 1) for ranks, count in nodes.items()]
+    labels = [f"{ranks}\n{count}" for ranks, count in nodes.items()]
     of_time.set(xscale="log", yscale="log", ylabel="seconds a step")
     of_efficiency.set(ylabel="parallel efficiency, %", ylim=(0, None))
     for axes in (of_time, of_efficiency):
         axes.set_xticks(list(nodes), labels, fontsize="small")
         axes.set_xticks([], minor=True)
-        axes.set_xlabel("ranks")
+        axes.set_xlabel("ranks, and nodes below them")
     figure.legend(loc="outside lower center", ncols=3)
     save(figure, path)
