@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from mpirecon.estimators.fit.noise import Noise, fading_noise, mean_square
-from mpirecon.estimators.fit.screening import Screening
+from mpirecon.estimators.fit.screening import Screening, gross_outliers
 from mpirecon.estimators.fit.solution import Solution
 from mpirecon.io.readings.readings import Readings
 from mpirecon.numerics.jit import Real
@@ -14,6 +14,8 @@ from mpirecon.numerics.jit import Real
 _COUNTED = 0.25
 # A wild reading that is this many times the noise spoils the state that it corrects.
 _DISRUPTIVE = 10.0
+# In some places, the initial state leaves this many times what noise of its size would.
+_UNEVEN = 5.0
 # No noise is taken to be under this share of the readings.
 _ROUND_OFF = 1e-13
 
@@ -32,7 +34,7 @@ class Weighing:
         self._errors = np.ones(len(readings)) if readings.errors is None else readings.errors
         values = readings.values
         self.spread = math.sqrt(mean_square(values)) or float(np.abs(values).max()) or 1.0
-        self._is_used = np.ones(len(readings), bool)
+        self._is_used, self._is_gross = np.ones(len(readings), bool), gross_outliers(readings)
         # At first the readings' errors, or a tenth of their size; and the later, the better.
         late = np.linspace(0, 1, len(readings) + 1)[1:] ** (0 if starts_from_zero else 8)
         size = 0.1 * self.spread if readings.errors is None else 1
@@ -53,7 +55,9 @@ class Weighing:
         is_odd = np.zeros(len(readings), bool)
         if readings.sensor_numbers is not None:
             is_odd = np.isin(readings.sensor_numbers, self.odd_sensors)
-        self.is_wild = screening.wild(standard, signal / sizes, is_late) & ~is_odd
+        unevenness = np.where(self._is_gross, 1, _UNEVEN)
+        wide = self._errors * np.sqrt(floor + unevenness**2 * noise.initial)
+        self.is_wild = screening.wild(residuals / wide, signal / wide, is_late) & ~is_odd
         self.is_disruptive = is_odd | (self.is_wild & (np.abs(standard) > _DISRUPTIVE))
         self._is_used = ~(self.is_wild | is_odd)
 
