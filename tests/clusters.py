@@ -49,6 +49,8 @@ class Cluster:
             pytest.skip(started.stderr.strip())
         assert started.returncode == 0, started.stderr
         self.env |= re.findall(r"(?m)^export (\w+)=(.*)", (self.folder / "environment").read_text())
+        # Open MPI 5's mpirun gets only jobs on one node, where it has no daemons to talk to.
+        del self.env["PRTE_MCA_prte_if_include"]
         for node in ("node1", "node2"):
             _copy_kernels(self.kernel_cache(node))
 
