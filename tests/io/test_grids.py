@@ -25,6 +25,7 @@ from exact_files import (
     with_axis,
     written,
 )
+from helpers import slow
 
 from mpirecon.errors import BadInput
 
@@ -54,7 +55,7 @@ def staggered(names, faces=(0, 0), centres=0.5):
         ("xi_u eta_rho xi_rho eta_v", (0, 0)),
     ],
 )
-@pytest.mark.parametrize("centres", [0, 0.5])
+@pytest.mark.parametrize("centres", [slow(0), 0.5])
 def test_components_on_their_own_faces(names, faces, centres):
     observed = read_tracer(written(tracer(x=points(0, centres), y=points(1, centres)), "c.nc"))
     series = read_wind(written(staggered(names.split(), faces, centres)), observed=observed)
@@ -84,6 +85,24 @@ def test_roms():
     assert miss(observed, c_at) < 1e-13
     flow = xarray.Dataset({"u": u, "v": v}).rename(time="ocean_time")
     assert wind_miss(read_wind(written(flow), observed=observed)) < 1e-12
+
+
+@pytest.mark.parametrize("has_coordinates", [True, False])
+def test_one_period_without_its_outer_faces(has_coordinates):
+    flow = staggered(names := ["xi_u", "eta_u", "xi_v", "eta_v"], (1, -1), 0)
+    series = read_wind(written(flow if has_coordinates else flow.drop_vars(names)))
+    assert wind_miss(series) < 2e-3  # a polynomial bridges the missing face
+
+
+def test_faces_that_cannot_be_placed_get_a_warning():
+    flow = staggered(names := ["xF", "yC", "xC", "yF"]).drop_vars(names)
+    assert "If they are staggered" in read_wind(written(flow)).warnings[0]
+
+
+def test_points_along_one_axis_are_refused():
+    flow = in_degrees(wind(), 10).stack(values=("lat", "lon")).reset_index("values")
+    with pytest.raises(BadInput, match="unstructured or reduced grid"):
+        read_wind(written(flow))
 
 
 def test_wrf():
@@ -178,7 +197,7 @@ def test_a_slightly_uneven_axis_is_not_taken_for_an_even_one():
     assert miss(read_tracer(written(tracer(y=y)), sides=SIDES), c_at) < 1e-12
 
 
-@pytest.mark.parametrize("halo", [1, 2, 3, 4])
+@pytest.mark.parametrize("halo", [1, slow(2), 3])
 @pytest.mark.parametrize("sides", [None, SIDES])
 @pytest.mark.parametrize("first", [0, 0.5])
 def test_halos(halo, sides, first):

@@ -7,7 +7,7 @@ from mpirecon.estimators.estimator import EstimatingConfig, Estimator, Estimator
 from mpirecon.estimators.fit.knots import knot_count
 from mpirecon.io.readings.model_time import model_span
 from mpirecon.io.readings.readings import Readings
-from mpirecon.parts.registry import READINGS
+from mpirecon.parts.registry import OPEN_REGION, READINGS
 from mpirecon.parts.section import Footprint
 from mpirecon.parts.values import PositiveOrText
 
@@ -57,6 +57,8 @@ class FitConfig(EstimatingConfig):
         from mpirecon.estimators.fit.point_sources import PointSourceModel
         from mpirecon.estimators.fit.small_grid import small_inputs
         from mpirecon.estimators.fit.sources import SourceModel
+        from mpirecon.estimators.region.corrected_wind import CorrectedWindModel
+        from mpirecon.estimators.region.model import RegionModel
 
         case = inputs.setup.case
         readings: Readings = inputs.feed.operator.readings
@@ -73,6 +75,8 @@ class FitConfig(EstimatingConfig):
                 f"their product is {MOST_VALUES:,}. Average the readings, or seek fewer unknowns."
             )
         model = PointSourceModel if case.tail.kind == _SEARCHED else SourceModel
+        if OPEN_REGION in case.offers:
+            model = CorrectedWindModel if case.velocity and case.velocity.error else RegionModel
         estimate, small = self.estimate or (), None
         if varies is None and model in (SourceModel, PointSourceModel):
             is_linear = model is SourceModel and not estimate

@@ -188,6 +188,7 @@ class FitPass:
             covariance, misfit = self._comm.bcast((solution.covariance, solution.misfit))
             solution = solution._replace(covariance=covariance, misfit=misfit)
         shares = np.abs((solution.values - self.iteration.values) / self._model.unknowns.reach)
+        solution = self._model.widened(solution)
         return Outcome(solution, None, self.is_rejected, shares[: len(shares) * (not is_done)])
 
     def _error_model(self) -> ErrorModel | None:
