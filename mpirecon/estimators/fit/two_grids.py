@@ -93,13 +93,17 @@ class SmallGridPass(FitPass):
         return self.iteration.number + 1 >= _MOST_SMALL_PASSES
 
     def _regress(self, prediction: Real, jacobian: Real, traces: Real | None) -> Regression:
-        """A reading that is only a little off may be sound, and this grid at fault."""
+        """A reading that is only a little off may be sound, and this grid at fault.
+
+        Nor do a sensor's early readings show that it is far off: the initial state is in them.
+        """
         found, values = (
             super()._regress(prediction, jacobian, traces),
             self._operator.readings.values,
         )
         solution = found.solution
         is_far = np.abs(values - solution.modelled) > _FAR_OFF * np.std(solution.modelled)
+        is_far &= solution.is_wild | (np.arange(len(values)) > len(values) / 2)
         return found._replace(
             solution=solution._replace(is_disruptive=solution.is_disruptive & is_far)
         )
