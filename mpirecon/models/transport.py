@@ -1,6 +1,6 @@
 """Transport and diffusion of a tracer by a known flow, in 2D and 3D."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -27,6 +27,9 @@ class Transport(Equation):
 
     def advect(self, state: Complex, t: float, out: Complex) -> None:
         self.transform.flux_convergence(state, self.velocity.rows(t), out)
+
+    def advect_each(self, states: Sequence[Complex], t: float, outs: Sequence[Complex]) -> None:
+        self.transform.flux_convergences(states, self.velocity.rows(t), outs)
 
     def crossing_rate(self, state: Complex, t: float) -> float:
         return self.velocity.crossing_rate(t)

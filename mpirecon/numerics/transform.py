@@ -156,6 +156,37 @@ class Transform:
         self._visit(1, self.grid.ndim, pointwise.times_given, velocity)
         self._forward_lines(self._minus_gradient, out)
 
+    def flux_convergences(
+        self, fields: Sequence[Complex], velocity: Real, outs: Sequence[Complex]
+    ) -> None:
+        """`flux_convergence` of each field, which must have the grid's precision.
+
+        On a small grid the arguments take longer to prepare than the passes to run, so in 2D on
+        one rank they are prepared once.
+        """
+        if self.grid.ndim == 3 or self.grid.comm.size > 1:
+            for field, out in zip(fields, outs, strict=True):
+                self.flux_convergence(field, velocity, out)
+            return
+        work = (1, 2, pointwise.times_given.address(self.grid.precision), velocity, self._stride)
+        tools = (self._plans[-1].table, self._blocks, self._values, *work)
+        rows = [
+            (self._last.buffer, self._last.starts, each.shifts, each.length, 1, *tools, each.first)
+            for each in self._last.chunks(1, 2)
+        ]
+        lines = (0, self.grid.spectral_shape[0], self._plans[-2].table)
+        inverse = (*self._one, *lines, self._padded_line, self._near[0])
+        forward = [
+            (self._near[slot], *factor, self._scale, *lines, self._line, slot > 0)
+            for slot, factor in enumerate(self._minus_gradient)
+        ]
+        for field, out in zip(fields, outs, strict=True):
+            inverse_lines(field, *inverse)
+            for arguments in rows:
+                through_rows(*arguments)
+            for arguments in forward:
+                forward_lines(*arguments, out)
+
     def _inverse_lines(self, terms: Sequence[Term]) -> None:
         assert len(terms) <= len(self._near)
         precision, plans = self.grid.precision, self._plans[-2].table
