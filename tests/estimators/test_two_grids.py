@@ -72,14 +72,15 @@ def test_plain_passes_take_over_if_the_small_grid_cannot_tell_sources_apart(monk
     narrow = patterns([*CENTERS, [1.003, 1.3]], width=0.13)
     case = fine(tail=narrow, truth={"patterns": narrow["patterns"][:3]})
     monkeypatch.setattr(small_grid, "_OF_WIDTH", 1.0)
-    judged, are_close = [], two_grids.RefiningPass._are_close
+    judged, roughness = [], two_grids.RefiningPass._roughness
     monkeypatch.setattr(
-        two_grids.RefiningPass, "_are_close", lambda *a: judged.append(are_close(*a)) or judged[-1]
+        two_grids.RefiningPass, "_roughness", lambda *a: judged.append(roughness(*a)) or judged[-1]
     )
     found = run(case)
     monkeypatch.setattr(small_grid, "_MOST_POINTS", 0)
     assert_agree(found, run(case, out="plain"))
-    assert judged == [False]
+    assert len(judged) == 1
+    assert judged[0] > two_grids._ROUGHEST
 
 
 @pytest.mark.parametrize(

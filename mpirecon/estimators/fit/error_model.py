@@ -6,7 +6,7 @@ whole initial state, and each correction takes some of it away and lets some noi
 
 import math
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 from numpy.typing import NDArray
@@ -30,6 +30,7 @@ class ErrorModel:
     operator: ReadingOperator
     clock: Clock
     is_rejected: NDArray[np.bool_]
+    _last_matrix: dict[bytes, Complex] = field(default_factory=dict)
 
     def initial_traces(self) -> Real:
         """(trial, reading): H e, for a few random initial states. Zero if they grow without end."""
@@ -82,7 +83,11 @@ class ErrorModel:
     def _matrices(self, batch: slice) -> Iterator[tuple[slice, Complex]]:
         for first in range(batch.start, batch.stop, _READINGS_AT_ONCE):
             rows = slice(first, min(first + _READINGS_AT_ONCE, batch.stop))
-            yield rows, self.operator.matrix(self.correction.modes, rows)
+            # Fixed sensors have the same matrix each time.
+            if (key := self.operator.channels(rows).tobytes()) not in self._last_matrix:
+                self._last_matrix.clear()
+                self._last_matrix[key] = self.operator.matrix(self.correction.modes, rows)
+            yield rows, self._last_matrix[key]
 
     def _stepped(self, states: Complex, now: float, to: float) -> tuple[Complex, float]:
         """They stop a little short of `to` if they can: close readings then share a step."""

@@ -29,9 +29,9 @@ _ROUGHEST = 0.3
 _FAR_OFF = 0.3
 # Each refining step must be under this share of the one before.
 _CONTRACTION = 0.3
-# A step is the last if it is within this many errors. So it is if the next would be, and it is
-# itself under this share of the unknowns' scales: the last state is not moved by it.
-_WITHIN_ERRORS, _UNSEEN = 0.3, 1e-4
+# A step is the last if the next would be within this many errors. As it does not move the state, it
+# must itself be within one error, or under this share of the unknowns' scales.
+_WITHIN_ERRORS, _UNSEEN = 0.2, 1e-4
 
 
 class _BatchedEnsemble(Ensemble):
@@ -148,15 +148,16 @@ class RefiningPass(FitPass):
         step = solution.values - self.iteration.values
         following = Iteration(solution.values, self.iteration.number + 1)
         is_spoilt = (solution.is_disruptive & ~self.is_rejected).any()
-        is_close = self._comm.bcast(bool(len(before)) or self._are_close(found, prediction))
-        if (is_spoilt or not is_close) and not self._is_last_allowed():
+        roughness = 0.0 if len(before) else self._comm.bcast(self._roughness(found, prediction))
+        if (is_spoilt or not roughness <= _ROUGHEST) and not self._is_last_allowed():
             return Outcome(solution, following, solution.is_disruptive)
 
         errors = np.sqrt(np.diag(solution.covariance))
         size = float(np.abs(step / errors).max())
-        contraction = size / (np.abs(before / errors).max() or 1) if len(before) else 1.0
-        is_unseen = (np.abs(step) <= _UNSEEN * unknowns.scales(solution.values)).all()
-        is_done = size * (min(contraction, 1) if is_unseen else 1) <= _WITHIN_ERRORS
+        contraction = size / (np.abs(before / errors).max() or 1) if len(before) else roughness
+        is_unseen = size <= 1 or (np.abs(step) <= _UNSEEN * unknowns.scales(solution.values)).all()
+        is_done = is_unseen and size * min(contraction, 1) <= _WITHIN_ERRORS
+        is_done = bool(is_done or size <= _WITHIN_ERRORS)
         if is_done or self._is_last_allowed():
             return self._last(found, jacobian, traces, is_done)
         if len(before) and contraction > _CONTRACTION:
@@ -167,8 +168,8 @@ class RefiningPass(FitPass):
     def arrays(self) -> dict[str, ArrayLike]:
         return {**super().arrays(), **self._derivatives.arrays()}
 
-    def _are_close(self, found: Regression, prediction: Real) -> bool:
-        """Whether the derivatives are good enough for errors, judging by the two grids' values."""
+    def _roughness(self, found: Regression, prediction: Real) -> float:
+        """A derivative's error over the part of it that is its own, by the two grids' values."""
         jacobian, weights = self._derivatives.jacobian, found.solution.weights
         is_linear = self._model.unknowns.is_linear
         signal = (self.iteration.values * is_linear) @ jacobian
@@ -177,4 +178,4 @@ class RefiningPass(FitPass):
         # A source that the readings hardly see has the same ripples as any other.
         sizes[is_linear] = np.maximum(sizes[is_linear], sizes[is_linear].mean())
         worst = (sizes * np.diag(found.inverse)).max()
-        return bool(miss * worst <= _ROUGHEST**2 * (weights @ signal**2))
+        return float(np.sqrt(miss * worst / (weights @ signal**2)))
