@@ -184,8 +184,8 @@ class Transform:
             inverse_lines(field, *inverse)
             for arguments in rows:
                 through_rows(*arguments)
-            for arguments in forward:
-                forward_lines(*arguments, out)
+            for of_flux in forward:
+                forward_lines(*of_flux, out)
 
     def _inverse_lines(self, terms: Sequence[Term]) -> None:
         assert len(terms) <= len(self._near)

@@ -1,6 +1,6 @@
 """Transport in a region with open sides."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
@@ -57,6 +57,11 @@ class OpenTransport(Transport):
         return OpenTransport(
             self.transform, diffusivity, decay, self.velocity, wind_factor, correction
         )
+
+    def advect_each(self, states: Sequence[Complex], t: float, outs: Sequence[Complex]) -> None:
+        """One by one: the batch of plain transport knows nothing of the margin."""
+        for state, out in zip(states, outs, strict=True):
+            self.advect(state, t, out)
 
     def advect(self, state: Complex, t: float, out: Complex) -> None:
         velocity = self.velocity
