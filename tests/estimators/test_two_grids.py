@@ -5,7 +5,17 @@ from pathlib import Path
 import numpy as np
 import pytest
 from fit_twins import CENTERS, WIDTH, patterns, twin
-from helpers import assert_same, counting_steps, on_mpirun, run, slow, stop_after, summary
+from helpers import (
+    assert_same,
+    counting_steps,
+    on_mpirun,
+    problem_of,
+    run,
+    slow,
+    stop_after,
+    summary,
+    to_spectral,
+)
 
 from mpirecon.estimators.fit import small_grid, two_grids
 
@@ -62,14 +72,15 @@ def test_plain_passes_take_over_if_the_small_grid_cannot_tell_sources_apart(monk
     narrow = patterns([*CENTERS, [1.003, 1.3]], width=0.13)
     case = fine(tail=narrow, truth={"patterns": narrow["patterns"][:3]})
     monkeypatch.setattr(small_grid, "_OF_WIDTH", 1.0)
-    judged, are_close = [], two_grids.RefiningPass._are_close
+    judged, roughness = [], two_grids.RefiningPass._roughness
     monkeypatch.setattr(
-        two_grids.RefiningPass, "_are_close", lambda *a: judged.append(are_close(*a)) or judged[-1]
+        two_grids.RefiningPass, "_roughness", lambda *a: judged.append(roughness(*a)) or judged[-1]
     )
     found = run(case)
     monkeypatch.setattr(small_grid, "_MOST_POINTS", 0)
     assert_agree(found, run(case, out="plain"))
-    assert judged == [False]
+    assert len(judged) == 1
+    assert judged[0] > two_grids._ROUGHEST
 
 
 @pytest.mark.parametrize(
@@ -82,3 +93,16 @@ def test_it_resumes_on_either_grid(ranks):
     if ranks is None:
         stop_after(len(whole) - 4 * STEPS, fine())  # in the last refining pass
     assert_same(run(fine(), ranks=ranks), expected, 1e-6 if ranks else 0)
+
+
+@pytest.mark.parametrize("precision", ["double", "single"])
+def test_a_batch_is_advected_as_each_state_alone(precision):
+    with problem_of(twin(model={"grid": [45, 40], "precision": precision})) as problem:
+        equation, (x, y) = problem.equation, problem.grid.coordinates
+        states = [to_spectral(equation, np.exp(np.cos(x + k * y))) for k in (1, 2, 3)]
+        *batched, alone = (problem.grid.spectral() for _ in range(4))
+        equation.advect_each(states, 0.3, batched)
+        for state, rate in zip(states, batched, strict=True):
+            equation.advect(state, 0.3, alone)
+            assert np.abs(alone).max() > 0.1
+            np.testing.assert_array_equal(rate, alone)

@@ -5,6 +5,7 @@ grid: rough derivatives only slow the iteration. If they are too rough, plain pa
 """
 
 from collections.abc import Sequence
+from itertools import groupby
 from typing import Any
 
 import numpy as np
@@ -28,9 +29,19 @@ _ROUGHEST = 0.3
 _FAR_OFF = 0.3
 # Each refining step must be under this share of the one before.
 _CONTRACTION = 0.3
-# A step is the last if it is within this many errors. So it is if the next would be, and it is
-# itself under this share of the unknowns' scales: the last state is not moved by it.
-_WITHIN_ERRORS, _UNSEEN = 0.3, 1e-4
+# A step is the last if the next would be within this many errors. As it does not move the state, it
+# must itself be within one error, or under this share of the unknowns' scales.
+_WITHIN_ERRORS, _UNSEEN = 0.2, 1e-4
+
+
+class _BatchedEnsemble(Ensemble):
+    """Members that follow each other and share an equation are advected in one call."""
+
+    def _advect(self, t: float, values: Sequence[Complex], out: Sequence[Complex]) -> None:
+        first = 0
+        for equation, batch in groupby(self.members[each.row].equation for each in self.active):
+            part = slice(first, first := first + len([*batch]))
+            equation.advect_each(values[part], t, out[part])
 
 
 class SmallGridPass(FitPass):
@@ -83,7 +94,7 @@ class SmallGridPass(FitPass):
     def _new_ensemble(self) -> Ensemble:
         comm, members = self._whole.comm, self._plan.members
         own = range(comm.rank, len(members), comm.size)
-        return Ensemble(members, self._operator, self._clock, own)
+        return _BatchedEnsemble(members, self._operator, self._clock, own)
 
     def _member_values(self) -> Real:
         sum_over_ranks(self._comm, values := self.ensemble.sampler.values.copy())
@@ -93,13 +104,17 @@ class SmallGridPass(FitPass):
         return self.iteration.number + 1 >= _MOST_SMALL_PASSES
 
     def _regress(self, prediction: Real, jacobian: Real, traces: Real | None) -> Regression:
-        """A reading that is only a little off may be sound, and this grid at fault."""
+        """A reading that is only a little off may be sound, and this grid at fault.
+
+        Nor do a sensor's early readings show that it is far off: the initial state is in them.
+        """
         found, values = (
             super()._regress(prediction, jacobian, traces),
             self._operator.readings.values,
         )
         solution = found.solution
         is_far = np.abs(values - solution.modelled) > _FAR_OFF * np.std(solution.modelled)
+        is_far &= solution.is_wild | (np.arange(len(values)) > len(values) / 2)
         return found._replace(
             solution=solution._replace(is_disruptive=solution.is_disruptive & is_far)
         )
@@ -133,15 +148,16 @@ class RefiningPass(FitPass):
         step = solution.values - self.iteration.values
         following = Iteration(solution.values, self.iteration.number + 1)
         is_spoilt = (solution.is_disruptive & ~self.is_rejected).any()
-        is_close = self._comm.bcast(bool(len(before)) or self._are_close(found, prediction))
-        if (is_spoilt or not is_close) and not self._is_last_allowed():
+        roughness = 0.0 if len(before) else self._comm.bcast(self._roughness(found, prediction))
+        if (is_spoilt or not roughness <= _ROUGHEST) and not self._is_last_allowed():
             return Outcome(solution, following, solution.is_disruptive)
 
         errors = np.sqrt(np.diag(solution.covariance))
         size = float(np.abs(step / errors).max())
-        contraction = size / (np.abs(before / errors).max() or 1) if len(before) else 1.0
-        is_unseen = (np.abs(step) <= _UNSEEN * unknowns.scales(solution.values)).all()
-        is_done = size * (min(contraction, 1) if is_unseen else 1) <= _WITHIN_ERRORS
+        contraction = size / (np.abs(before / errors).max() or 1) if len(before) else roughness
+        is_unseen = size <= 1 or (np.abs(step) <= _UNSEEN * unknowns.scales(solution.values)).all()
+        is_done = is_unseen and size * min(contraction, 1) <= _WITHIN_ERRORS
+        is_done = bool(is_done or size <= _WITHIN_ERRORS)
         if is_done or self._is_last_allowed():
             return self._last(found, jacobian, traces, is_done)
         if len(before) and contraction > _CONTRACTION:
@@ -152,8 +168,8 @@ class RefiningPass(FitPass):
     def arrays(self) -> dict[str, ArrayLike]:
         return {**super().arrays(), **self._derivatives.arrays()}
 
-    def _are_close(self, found: Regression, prediction: Real) -> bool:
-        """Whether the derivatives are good enough for errors, judging by the two grids' values."""
+    def _roughness(self, found: Regression, prediction: Real) -> float:
+        """A derivative's error over the part of it that is its own, by the two grids' values."""
         jacobian, weights = self._derivatives.jacobian, found.solution.weights
         is_linear = self._model.unknowns.is_linear
         signal = (self.iteration.values * is_linear) @ jacobian
@@ -162,4 +178,4 @@ class RefiningPass(FitPass):
         # A source that the readings hardly see has the same ripples as any other.
         sizes[is_linear] = np.maximum(sizes[is_linear], sizes[is_linear].mean())
         worst = (sizes * np.diag(found.inverse)).max()
-        return bool(miss * worst <= _ROUGHEST**2 * (weights @ signal**2))
+        return float(np.sqrt(miss * worst / (weights @ signal**2)))
