@@ -2,9 +2,9 @@
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import cached_property
-from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal, Self
+from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal, NamedTuple, Self
 
 import numpy as np
 
@@ -18,12 +18,29 @@ from mpirecon.numerics.low_modes import magnitude
 from mpirecon.numerics.precision import PRECISIONS, Precision
 from mpirecon.numerics.stepping import Propagator
 from mpirecon.numerics.transform import ONE, Transform
+from mpirecon.parts.attachments import Attachments
 from mpirecon.parts.registry import Part
-from mpirecon.parts.section import Footprint, check_per_axis
+from mpirecon.parts.section import Folders, Footprint, check_per_axis
 from mpirecon.parts.values import NAME, PER_AXIS, Positive, Size
 
 if TYPE_CHECKING:
     from mpirecon.config.case import Case
+    from mpirecon.forces.pattern import Pattern
+    from mpirecon.forces.tails.shapes import Shape
+    from mpirecon.parts.setup import Setup
+
+
+class FileFrame(NamedTuple):
+    """How a result shows fields that fill only a part of the box.
+
+    window: the part of the grid that is written.
+    maps: by name, further coordinates as functions of x and y.
+    attributes: by dataset, its CF attributes.
+    """
+
+    window: tuple[slice, ...]
+    maps: Mapping[str, Callable[[Real, Real], Real]]
+    attributes: Mapping[str, Mapping[str, str]]
 
 
 class Equation(ABC):
@@ -32,6 +49,8 @@ class Equation(ABC):
     # Whether φ takes part in its own transport, so that A is quadratic.
     is_self_advecting = False
     velocity: Velocity | None = None  # the known flow, if one carries φ
+    # The share of the stability limit that a chosen step takes. A flow may speed up.
+    step_share = 0.5
 
     def __init__(self, transform: Transform, diffusivity: float, decay: float) -> None:
         self.transform = transform
@@ -80,6 +99,11 @@ class Equation(ABC):
     def advect(self, state: Complex, t: float, out: Complex) -> None:
         """out = A(state)."""
 
+    def advect_each(self, states: Sequence[Complex], t: float, outs: Sequence[Complex]) -> None:
+        """`advect` for several states, for the fit on its small grid, where calls cost most."""
+        for state, out in zip(states, outs, strict=True):
+            self.advect(state, t, out)
+
     def advect_by(self, carrier: Complex, state: Complex, t: float, out: Complex) -> None:
         """out = the advection of `state` by the flow that `carrier` has."""
         self.advect(state, t, out)
@@ -97,6 +121,10 @@ class Equation(ABC):
     def theory(self, setting: Setting, samples: Samples) -> dict[str, Any]:
         """For `check`: its dimensionless number, and the `conditions` of its theorems."""
         return {"conditions": []}
+
+    def file_frame(self) -> FileFrame | None:
+        """None if a result has the whole box, with no units."""
+        return None
 
     def note_on_observing(self, variable: str, components: int) -> str | None:
         """What is assumed when an observed variable has this many components."""
@@ -118,6 +146,17 @@ class EquationConfig(Part):
     most_components: ClassVar[int] = 1
     observed_field: ClassVar[str] = "one scalar"
 
+    @classmethod
+    def prepared(
+        cls, case: dict[str, Any], folders: Folders, attachments: Attachments
+    ) -> dict[str, Any]:
+        """A whole case as the schema takes it, from what a user may write for this model."""
+        return case
+
+    @property
+    def ndim(self) -> int:
+        return len(self.grid)
+
     def check(self, key: str, case: "Case") -> None:
         self.check_coefficients(key, self.model_extra or ())
         if getattr(self, self.coefficient_keys[0]) is None:
@@ -136,6 +175,10 @@ class EquationConfig(Part):
     def check_coefficients(self, key: str, names: Iterable[str]) -> None:
         """Refuse the coefficients of other equations in the section with this key."""
         if foreign := set(names) - set(self.coefficient_keys):
+            if key == "model" and foreign.isdisjoint(("diffusivity", "decay", "viscosity", "drag")):
+                raise BadInput(
+                    f"model.{min(foreign)} is for transport in a model.region. Remove it."
+                )
             own = " or ".join(f"{key}.{name}" for name in self.coefficient_keys)
             raise BadInput(f"{key}.{min(foreign)} is not a key of {self.equation}. Use {own}.")
 
@@ -168,6 +211,12 @@ class EquationConfig(Part):
 
     def footprint(self, case: "Case", ranks: int) -> Footprint:
         return Footprint(self.advection_cost.spectral, case.ndim, transform_fields=case.ndim)
+
+    def pattern_shape(
+        self, pattern: "Pattern", key: str, setup: "Setup", equation: Equation
+    ) -> "Shape":
+        """What a pattern of the case means in this model's domain."""
+        return pattern.shape(key, setup, equation)
 
     @abstractmethod
     def build(self, transform: Transform, velocity: Velocity | None) -> Equation:
