@@ -35,7 +35,10 @@ def timed(function, case):
 
 
 def measure(label, case, turns, is_plain=False):
-    """A forward run is `simulate`, which records the sensors; the fit reads that record."""
+    """A forward run is `simulate`, which records the sensors; the fit reads that record.
+
+    With no small grid, the time is that of one pass.
+    """
     case["truth"]["amplitudes"] = case["truth"]["amplitudes"].tolist()
     runs, ratios = 1 + len(case["tail"]["patterns"]), []
     for _ in range(turns):
@@ -44,6 +47,7 @@ def measure(label, case, turns, is_plain=False):
         most = 0 if is_plain else small_grid._MOST_POINTS
         with mock.patch.object(small_grid, "_MOST_POINTS", most):
             result, fit = timed(mpirecon.reconstruct, case | {"observations": observations})
+        fit /= result.summary["fit"]["passes"] if is_plain else 1
         ratios.append(fit / (runs * forward))
     miss = np.abs(result["amplitudes"][-1] / case["truth"]["amplitudes"] - 1).max()
     print(
@@ -54,9 +58,9 @@ def measure(label, case, turns, is_plain=False):
 
 
 def many(turns):
-    measure("96^2, 16 strengths, 1% noise", twin(96, 16, 0.2, 1600, 0.01), turns)
-    measure("96^2, 16 strengths, clean", twin(96, 16, 0.2, 1600, 0.0), turns)
-    measure("96^2, 16 strengths, with no small grid", twin(96, 16, 0.2, 1600, 0.01), turns, True)
+    measure("96^2, 16 strengths, 1% noise", twin(96, 16, 0.2, 800, 0.01), turns)
+    measure("96^2, 16 strengths, clean", twin(96, 16, 0.2, 800, 0.0), turns)
+    measure("96^2, 16 strengths, with no small grid", twin(96, 16, 0.2, 800, 0.01), turns, True)
 
 
 def large(turns):
