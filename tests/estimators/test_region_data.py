@@ -64,8 +64,10 @@ def test_a_leak_that_begins(ranks):
     ):
         mean = result["rates"][(first <= hours) & (hours <= last)].mean(axis=0)
         assert np.linalg.norm(mean - true) < limit * np.linalg.norm(true)
-    assert hours[np.argmax(result["rates"][:, 2] > 0.13)] == pytest.approx(24, abs=1)
-    assert rates_and_errors()[0][2] == pytest.approx(0.13, rel=0.02)
+    # The knots are 4 h apart, so the start is known to half of that.
+    assert hours[np.argmax(result["rates"][:, 2] > 0.13)] == pytest.approx(24, abs=2)
+    mean, error = rates_and_errors()[:, 2]
+    assert abs(mean - 0.13) < 3.5 * error < 0.01
 
 
 @pytest.mark.parametrize("ranks", SLOW_RANKS)
