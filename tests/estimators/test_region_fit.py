@@ -71,11 +71,15 @@ def test_a_wrong_wind_is_either_corrected_or_warned_of():
 
 
 @pytest.mark.parametrize(
-    ("error", "message"), [(0.1, "may be further off, raise that"), (0.25, "makes likely")]
+    ("wind", "noise", "error", "message"),
+    [
+        ((4.2, -0.2), 1e-6, 0.1, "may be further off, raise that"),  # too far off to be found
+        ((4.1, 0.7), 1e-7, 0.04, "makes likely"),  # found, 8 errors away
+    ],
 )
-def test_a_wind_that_is_further_off_than_stated_is_warned_of(error, message):
-    write_noisy_readings(wind=(4.2, -0.2))
-    run(flat_case(observations={"error": 1e-6}, velocity={"error": error}))
+def test_a_wind_that_is_further_off_than_stated_is_warned_of(wind, noise, error, message):
+    write_noisy_readings(wind, noise)
+    run(flat_case(observations={"error": noise}, velocity={"error": error}))
     assert any(message in text for text in warnings())
 
 
