@@ -12,6 +12,8 @@ def main() -> int:
     # One thread a rank unless the user asks. The libraries read this when they are imported.
     if not any(name in os.environ for name in _THREAD_COUNTS):
         os.environ.update(dict.fromkeys(_THREAD_COUNTS, "1"))
+    # Or Numba starts colorama, where that is installed, which ends every log with an escape code.
+    os.environ.setdefault("NUMBA_DISABLE_ERROR_MESSAGE_HIGHLIGHTING", "1")
     # Imports make so many objects that the collector's usual pace costs a fifth of the start-up.
     gc.set_threshold(100_000)
     try:

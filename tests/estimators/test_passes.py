@@ -112,7 +112,10 @@ def test_a_chosen_increment_that_leaves_no_room_is_explained(capsys):
     assert "has chosen method.increment" in refusal(command_line(case, "method.stages=3"), capsys)
 
 
-def test_memory_grows_with_neither_stages_nor_length():
+def test_memory_grows_with_neither_stages_nor_length(monkeypatch):
+    # So that even the short run's tape has many batches.
+    monkeypatch.setattr("mpirecon.io.outputs.tape.BATCH_BYTES", 2**14)
+
     def peak(stages, end):
         case = cases.transport(method=cases.passes(stages, 0.2), output={"history_every": end / 4})
         tracemalloc.start()
