@@ -82,7 +82,7 @@ def test_a_finished_run_frees_its_arrays_at_once(name):
     """Or the runs of a sweep would pile up until Python looks for cycles."""
 
     def grids():
-        return sum(isinstance(each, Grid) for each in gc.get_objects())
+        return sum(type(each) is Grid for each in gc.get_objects())
 
     gc.collect()
     gc.disable()

@@ -29,7 +29,7 @@ CASES = [
 
 
 def stepped(case, grid):
-    """The last stage after five steps, the bytes that the last step sent, and their model."""
+    """The last stage after five steps, the most bytes that a rank sent in the last, and the model."""
     sent, swap = [], collectives.start_swap
 
     def counting(comm, rank, values, *others):
@@ -47,7 +47,7 @@ def stepped(case, grid):
         grid, method = problem.grid, problem.estimator
         model = cost.cost_of_a_step(problem.case, grid.cuts).bytes_sent
         is_coarse = getattr(method, "_coarse", None) is not None
-        return method.psi.copy(), is_coarse, COMM.allreduce(sum(sent)) / COMM.size, model
+        return method.psi.copy(), is_coarse, COMM.allreduce(sum(sent), MPI.MAX), model
 
 
 decomposition.SHORTEST_MESSAGE, cost.RANKS_A_NODE = 0, 1

@@ -1,6 +1,8 @@
 """A region's wind on the periodic grid."""
 
 import math
+from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -35,16 +37,17 @@ class RegionVelocity(Velocity):
         self.usual_crossing_rate = max(region.crossing_rate(grid.largest_k), 2 * largest)
 
         points = np.array(np.broadcast_arrays(*grid.coordinates)).reshape(grid.ndim, -1)
-        self._own_share = np.tile(1 - outwardness, (grid.ndim, 1))
-        self._center_share = np.tile(outwardness, (grid.ndim, 1))
+        own_share = np.tile(1 - outwardness, (grid.ndim, 1))
+        center_share = np.tile(outwardness, (grid.ndim, 1))
         if (ground := layout.ground) is not None:
             height = points[2] - ground
             points[2] = ground + np.abs(height)
-            self._own_share[2] *= np.sign(height.round(6))
-            self._center_share[2] = 0
+            own_share[2] *= np.sign(height.round(6))
+            center_share[2] = 0
         # Every rank samples the centre too, which saves an exchange.
         points = np.column_stack([points, np.mean(layout.bounds, axis=1)])
-        self._wind = wind.at(points) if wind.is_uniform else wind.at(points, self._blended)
+        blend = partial(_blended, own_share, center_share, self._fields.dtype)
+        self._wind = wind.at(points) if wind.is_uniform else wind.at(points, blend)
         self._is_steady, self._time = len(wind.times) == 1, math.nan
         self._uniform = math.nan, 0j
 
@@ -65,6 +68,7 @@ class RegionVelocity(Velocity):
             self._uniform = t, complex(*self._wind(t)[:2, 0])
         return self._uniform[1]
 
-    def _blended(self, wind: Real) -> Real:
-        values = self._own_share * wind[:, :-1] + self._center_share * wind[:, -1:]
-        return np.asarray(values, self._fields.dtype)
+
+def _blended(own_share: Real, center_share: Real, dtype: np.dtype[Any], wind: Real) -> Real:
+    """The last column of `wind` is that of the centre."""
+    return np.asarray(own_share * wind[:, :-1] + center_share * wind[:, -1:], dtype)
