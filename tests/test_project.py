@@ -69,6 +69,7 @@ def test_relative_imports_are_seen():
     assert [*imports(text, "mpirecon.models")] == ["mpirecon.run.driver", "mpirecon.models.flow"]
 
 
+@pytest.mark.long
 def test_imports_point_down():
     for path in sources():
         part = path.relative_to(PACKAGE).parts[0].removesuffix(".py")
@@ -116,6 +117,7 @@ def test_the_docs_name_every_key_in_its_section(heading, keys):
     assert [key for key in keys if not re.search(rf"(`|\{{ |, ){key}(`| =)", section)] == []
 
 
+@pytest.mark.long
 def test_every_public_class_and_function_says_what_it_does():
     for path in sources():
         for node in ast.parse(path.read_text()).body:
@@ -123,6 +125,7 @@ def test_every_public_class_and_function_says_what_it_does():
                 assert ast.get_docstring(node), f"{path}: {node.name}"
 
 
+@pytest.mark.long
 def test_a_wheel_holds_every_file_of_the_package():
     shutil.copytree(
         ROOT / "mpirecon", "source/mpirecon", ignore=shutil.ignore_patterns("__pycache__")

@@ -28,6 +28,7 @@ def test_the_examples_of_the_python_page_run():
     assert done.returncode == 0, done.stderr
 
 
+@pytest.mark.long
 def test_the_function_of_the_tails_page_is_a_tail():
     (source,) = blocks("tails.md")
     Path("my_module.py").write_text(source)
@@ -44,6 +45,7 @@ def test_the_docs_name_all_that_is_public():
     assert all(hasattr(mpirecon, name) for name in mpirecon.__all__)
 
 
+@pytest.mark.long
 def test_arrays_stand_for_formulas():
     written = cases.transport(velocity={"formula": ["sin(y)", "cos(x)"]}, guess={"force": "cos(x)"})
     arrays = cases.transport(
@@ -56,6 +58,7 @@ def test_arrays_stand_for_formulas():
     assert_same(dict(mpirecon.reconstruct(arrays)), run(written), 1e-13)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("case", "name"), [(cases.transport, "state"), (cases.navier_stokes, "velocity")]
 )
@@ -66,6 +69,7 @@ def test_an_array_stands_for_a_file(case, name):
     assert_same(dict(found), run(case(), "observations.file=truth"), 1e-13)
 
 
+@pytest.mark.long
 def test_a_run_resumes_only_with_the_same_arrays(capsys):
     case = cases.transport(guess={"state": np.sin(8 * X)})
     with pytest.raises(mpirecon.Stopped):

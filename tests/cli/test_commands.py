@@ -52,6 +52,7 @@ def test_noisy_examples_find_the_truth_within_their_errors(name):
     assert summary()["warnings"] == []
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("name", ["dedalus", *WITH_GAINS])
 def test_examples_that_set_gains_converge_with_the_default_ones(name):
     result = run(name, f"method={{name='{mpirecon.load_case(name)['method']['name']}'}}")
@@ -60,6 +61,7 @@ def test_examples_that_set_gains_converge_with_the_default_ones(name):
     assert summary()["warnings"] == []
 
 
+@pytest.mark.long
 def test_a_printed_example_runs_from_anywhere(capsys):
     assert cli.main(["example", "dedalus"]) == 0
     Path("mine.toml").write_text(capsys.readouterr().out)

@@ -44,6 +44,7 @@ def test_a_run_draws_its_report(case, command, ranks, reports):
         assert len(picture.getcolors(10**6)) > 300
 
 
+@pytest.mark.long
 def test_a_users_own_report_is_left_alone(reports, capsys):
     Path("out").mkdir()
     Path("out/report.png").write_text("mine")
@@ -52,12 +53,14 @@ def test_a_users_own_report_is_left_alone(reports, capsys):
     assert "No report is drawn" in capsys.readouterr().out
 
 
+@pytest.mark.long
 def test_a_report_never_outlives_its_result(reports):
     run(cases.transport())
     stop_after(3, cases.transport(), "time.end=2")
     assert not Path("out/report.png").exists()
 
 
+@pytest.mark.long
 def test_all_figures_and_an_animation():
     run(cases.transport(method=cases.sieve(3, 0.3)), "output.snapshot_every=0.5")
     assert drawn() == ["animation", "convergence", "fields", "spectra", "strengths"]
@@ -68,11 +71,13 @@ def test_all_figures_and_an_animation():
     assert starts == pytest.approx([0.3, 0.6])
 
 
+@pytest.mark.long
 def test_a_run_that_has_only_a_checkpoint():
     stop_after(7, cases.transport())
     assert drawn() == ["convergence", "strengths"]
 
 
+@pytest.mark.long
 def test_a_result_of_an_earlier_release():
     shutil.copytree(DATA / "format-1/finished-0.1", "out")
     assert drawn() == ["convergence", "fields", "strengths"]
@@ -91,6 +96,7 @@ def test_spectra_add_up_and_the_observed_field_is_the_large_scales(case):
     )
 
 
+@pytest.mark.long
 def test_a_slice_is_read_without_the_rest():
     result = run(cases.transport_3d(), "model.grid=[64, 60, 72]", "time={end=0.01, step=0.01}")
     tracemalloc.start()
@@ -104,6 +110,7 @@ def test_a_slice_is_read_without_the_rest():
     assert error(planes.fields["observed"], large[:, 19]) < 1e-12
 
 
+@pytest.mark.long
 def test_what_cannot_be_drawn(capsys):
     assert "no result, snapshot or checkpoint" in refusal(["plot", "nowhere"], capsys)
     assert cli.main(command_line(cases.transport_3d())) == 0

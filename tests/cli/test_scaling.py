@@ -32,6 +32,7 @@ def test_the_counts_double_within_a_node_and_then_by_whole_nodes(running, on_a_n
     assert rank_counts(None, running, on_a_node) == counts
 
 
+@pytest.mark.long
 @given(st.lists(st.integers(256, 4096), min_size=2, max_size=3), st.floats(1 / 64, 1))
 def test_a_scaled_grid_has_the_points_and_proportions_that_were_asked_for(shape, factor):
     scaled = scaled_grid(tuple(shape), factor)

@@ -154,6 +154,7 @@ def test_what_slurm_refuses_is_reported(cluster):
     assert (done.returncode, done.stderr.count("invalid partition")) == (1, 1)
 
 
+@pytest.mark.long
 def test_a_printed_script_passes_every_word_on_as_it_is(capsys):
     case, formula = saved(cases.transport(), f"{ODD}.toml"), "truth.initial='cos(x) * 2'"
     Path("echo").write_text("#!/bin/bash\nprintf '%s\\0' \"$@\"\n")

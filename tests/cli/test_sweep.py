@@ -34,6 +34,7 @@ def test_every_combination_is_a_row_whatever_becomes_of_it(ranks, more, each):
     assert Path("out/sweep.png").exists()
 
 
+@pytest.mark.long
 def test_it_resumes_and_grows_without_repeating_a_step():
     with counting_steps() as taken:
         assert cli.main(sweep("observations.modes=4,5", more=["--wall-time=0.001s"])) == 99
@@ -44,11 +45,13 @@ def test_it_resumes_and_grows_without_repeating_a_step():
     assert [row["status"] for row in rows()] == ["finished"] * 3
 
 
+@pytest.mark.long
 def test_formulas_stay_text():
     assert cli.main(sweep("truth.initial=-max(sin(x), 0),-1")) == 0
     assert [row["truth.initial"] for row in rows()] == ["'-max(sin(x), 0)", "-1"]
 
 
+@pytest.mark.long
 def test_another_case_does_not_replace_its_table(capsys):
     assert cli.main(sweep("observations.modes=4")) == 0
     before = rows()

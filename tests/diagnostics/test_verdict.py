@@ -15,6 +15,7 @@ def doubts():
     return [warning.split(":")[0].split(",")[0] for warning in summary()["warnings"]]
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("name", "settings", "expected"),
     [
@@ -45,6 +46,7 @@ def test_a_rerun_of_a_finished_run_repeats_its_warning(capsys):
         assert UNSETTLED in capsys.readouterr().out.splitlines()[-1]
 
 
+@pytest.mark.long
 def test_a_state_that_still_changes_is_not_taken_for_steady():
     case = cases.transport(velocity={"formula": ["sin(y)", "0"]}, time={"end": 2.0, "step": 0.05})
     run(case, command="simulate", out="truth")
@@ -57,6 +59,7 @@ def test_a_short_one_pass_run_that_nothing_can_check_says_so():
     assert UNSETTLED in doubts()
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("every", [0.01, 100.0])
 def test_no_force_is_no_reason_for_doubt(every):
     truth, output = {"initial": "cos(x + y)", "force": "0"}, {"history_every": every}

@@ -29,6 +29,7 @@ TWINS = {
 }
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("name", TWINS)
 def test_nudging_reaches_round_off(name):
     run(TWINS[name], "time={end=30, step=0.1}")
@@ -37,12 +38,14 @@ def test_nudging_reaches_round_off(name):
     assert warnings() == []
 
 
+@pytest.mark.long
 def test_merged_nudging_reaches_round_off():
     assert (
         run(cases.navier_stokes(), "time.end=16", "method.merged=true")["force_error"][-1] < 1e-12
     )
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("case", "setting"),
     [
@@ -61,6 +64,7 @@ def test_the_sieve_follows_a_varying_force_and_gains_with_every_stage(case, sett
     assert np.all((by_stage[1:] < by_stage[:-1] / 2)[above_round_off])
 
 
+@pytest.mark.long
 def test_stages_join_at_their_times_and_leave_earlier_ones_alone():
     three = run(cases.transport(method=cases.sieve(3, [0.2, 0.5])), out="three")
     assert three["time"][np.flatnonzero(np.diff(three["latest_stage"])) + 1] == pytest.approx(
@@ -70,6 +74,7 @@ def test_stages_join_at_their_times_and_leave_earlier_ones_alone():
     assert three["stage_force_error"][:2] == pytest.approx(two["stage_force_error"], rel=1e-12)
 
 
+@pytest.mark.long
 def test_without_its_tail_the_estimate_stalls():
     assert run(cases.transport(), "time.end=15", "tail.kind=none")["force_error"][-1] > 0.05
 
@@ -113,6 +118,7 @@ def test_nudging_for_navier_stokes_is_the_papers_equation(merged):
     assert error(ours, expected) < 1e-13
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("method", [{"name": "nudging", "rates": [3.0, 4.0]}, cases.sieve(3, 0.2)])
 @pytest.mark.parametrize("case", [cases.transport, cases.transport_3d, cases.navier_stokes])
 def test_the_estimator_is_blind(case, method):
@@ -133,6 +139,7 @@ def test_the_estimator_is_blind(case, method):
         assert np.abs(a["state"] - b["state"]).max() < 1e-6
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("method", [{"name": "nudging", "rates": [3.0, 4.0]}, cases.sieve(3, 0.2)])
 def test_truths_that_look_alike_give_one_estimate(method):
     # A uniform wind couples no modes, so what is added here never shows in the observations.

@@ -28,6 +28,7 @@ def constants(case):
         )
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("kind", LINEAR)
 @given(rank=st.integers(3, 6), beyond=st.integers(1, 2))
 def test_the_lift_does_not_raise_the_lipschitz_constant(kind, rank, beyond):
@@ -90,6 +91,7 @@ def test_the_constant_of_one_pattern_by_hand():
     assert found == pytest.approx([0.5 * 2 / 8, 0.5])
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("count", [2, 3, 5, 7])
 def test_the_legendre_bound(count):
     """For L polynomials on the whole period and N ≥ L², σ² ≥ 1 − (8/π) arcsin(1/π)."""
@@ -115,6 +117,7 @@ def meeting_the_sieves_condition():
     return case | {"method": {"name": "sieve", "gain": 6.0, "stages": 5, "increment": 1.0}}
 
 
+@pytest.mark.long
 def test_the_sieve_contracts_as_fast_as_its_theorem_says():
     """sup |z^j| after T_{j+1} is at most λ times sup |z^{j-1}| after T_j, where z = ψ − φ."""
     case = meeting_the_sieves_condition()
@@ -176,6 +179,7 @@ def test_check_prints_once_writes_nothing_and_predicts_the_step(tmp_path):
     assert run(case)["time"][1] == mpirecon.check(case, quiet=True)["step"]
 
 
+@pytest.mark.long
 def test_a_grid_too_large_for_this_machine_can_be_checked(capsys):
     large = ["check", "plumes-3d", "--set=model.grid=[8192, 8192, 8192]", "--set=time={end=10}"]
     assert cli.main([*large, "--ranks=4096"]) == 0

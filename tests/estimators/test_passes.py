@@ -35,6 +35,7 @@ def test_passes_agree_with_lockstep_on_dedalus_data(name, settings):
     assert_same(run(case, *settings, PASSES, ranks=2), run(case, *settings, out="lockstep"), 1e-10)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("increment", [0.3, [0.05, 0.55, 0.35]])
 @pytest.mark.parametrize("case", [cases.transport, cases.transport_3d, cases.navier_stokes])
 def test_on_a_twin_they_agree_to_the_bit(case, increment):
@@ -44,6 +45,7 @@ def test_on_a_twin_they_agree_to_the_bit(case, increment):
     assert_same_folder("passes", "lockstep")
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("from_files", [False, True])
 def test_later_passes_split_their_steps_as_the_first_did(from_files):
     case, settings = cases.speeding_up(method=cases.sieve(3, 1.0)), []
@@ -57,6 +59,7 @@ def test_later_passes_split_their_steps_as_the_first_did(from_files):
     assert_same_folder("passes", "lockstep")
 
 
+@pytest.mark.long
 def test_more_stages_leave_the_old_ones_alone():
     case = cases.transport(method=cases.passes(2, 0.2), output=OUTPUT)
     run(case)
@@ -68,6 +71,7 @@ def test_more_stages_leave_the_old_ones_alone():
     assert summary()["steps"] == summary("at-once")["steps"] == 20 + 16 + 12 + 8
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("third", [0.1, 0.3, 0.4])
 def test_a_list_of_increments_may_grow(third):
     """Only the last stage runs again, and only if the next starts where it was not expected."""
@@ -80,6 +84,7 @@ def test_a_list_of_increments_may_grow(third):
     assert_same_folder("out", "at-once")
 
 
+@pytest.mark.long
 def test_stages_and_time_may_be_added_together():
     case = cases.transport(method=cases.passes(2, 0.5), output=OUTPUT | {"history_every": 0.1})
     run(case)
@@ -91,6 +96,7 @@ def test_stages_and_time_may_be_added_together():
     assert_same_folder("out", "at-once")
 
 
+@pytest.mark.long
 def test_lockstep_takes_more_stages_by_starting_again(capsys):
     run(cases.transport(method=cases.sieve(2, 0.2)))
     case = cases.transport(method=cases.sieve(4, 0.2))
@@ -98,6 +104,7 @@ def test_lockstep_takes_more_stages_by_starting_again(capsys):
     assert "Starting again" in capsys.readouterr().out
 
 
+@pytest.mark.long
 def test_stages_that_have_run_are_neither_dropped_nor_moved(capsys):
     case = cases.transport(method=cases.passes(4, 0.2))
     stop_after(30, case)
@@ -112,6 +119,7 @@ def test_a_chosen_increment_that_leaves_no_room_is_explained(capsys):
     assert "has chosen method.increment" in refusal(command_line(case, "method.stages=3"), capsys)
 
 
+@pytest.mark.long
 def test_memory_grows_with_neither_stages_nor_length(monkeypatch):
     # So that even the short run's tape has many batches.
     monkeypatch.setattr("mpirecon.io.outputs.tape.BATCH_BYTES", 2**14)

@@ -36,6 +36,7 @@ def test_the_other_sieves(name, settings):
     assert summary()["warnings"] == []
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("name", "setting"),
     [("plumes-steady", "time.end=25"), ("plumes-varying", "method.name=one-pass-sieve")],
@@ -53,6 +54,7 @@ def test_the_plumes_are_found_with_their_places_withheld(name, setting):
     assert summary()["warnings"] == []
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("variables", ["variables=['ux', 'uy']", "variable='rot'"])
 def test_fluidsim_output_on_an_oblong_box(variables):
     observed = f"observations={{modes=8, file='snapshots', {variables}}}"

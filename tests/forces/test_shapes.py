@@ -137,6 +137,7 @@ def test_a_map_that_changes_under_a_run_is_noticed(capsys):
     assert "behind tail.patterns[0].file gave other" in refusal(command_line(case), capsys)
 
 
+@pytest.mark.long
 @given(st.integers(0, 10**6), st.integers(1, 6))
 def test_sources_of_either_sign_are_found_with_no_first_guess(seed, count):
     chance, places = np.random.default_rng(seed), []
@@ -156,6 +157,7 @@ def test_sources_of_either_sign_are_found_with_no_first_guess(seed, count):
     assert np.sort(fit.centers, axis=0) == pytest.approx(np.sort(places, axis=0))
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(("count", "is_right"), [(1, False), (4, True)])
 def test_too_few_sources_are_a_misfit_and_too_many_do_no_harm(count, is_right):
     truth = {

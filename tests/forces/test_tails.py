@@ -71,6 +71,7 @@ def test_a_gaussian_curl_exerts_no_mean_force():
     assert truth["force_curl"].max() > 0.9
 
 
+@pytest.mark.long
 @given(st.lists(st.floats(-10, 10), min_size=3, max_size=3))
 def test_patterns_recover_any_mixture_from_its_observed_part(amplitudes):
     case = cases.transport()

@@ -119,6 +119,7 @@ def in_km(data):
     return data
 
 
+@pytest.mark.long
 def test_coordinates_are_converted_to_the_unit_of_the_box():
     assert wind_miss(read_wind(written(in_km(wind(x=points(0, -2, 20)))))) < 1e-12
     observed = read_tracer(written(in_km(tracer()), "c.nc"))
@@ -126,6 +127,7 @@ def test_coordinates_are_converted_to_the_unit_of_the_box():
     assert miss(series, *scaled(3.6, 3.6)) < 1e-12
 
 
+@pytest.mark.long
 def test_a_speed_is_converted_to_degrees_at_the_middle_of_the_box():
     observed = read_tracer(written(in_degrees(tracer(), 4, 59.68), "c.nc"))
     series = read_wind(written(in_degrees(wind(), 4, 59.68)), observed=observed, has_factor=False)

@@ -102,6 +102,7 @@ def settings(write, field):
     return [written] if isinstance(written, str) else written
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("form", FORMS)
 def test_the_clean_result(form, clean):
     write, tolerance = FORMS[form]
@@ -111,6 +112,7 @@ def test_the_clean_result(form, clean):
     assert len(summary()["warnings"]) == 1  # that so short a run has not settled
 
 
+@pytest.mark.long
 def test_cell_centres_move_the_origin(clean):
     def half_a_cell_on(values, size):
         k = np.fft.fftfreq(len(values), 1 / len(values))[:, None]
@@ -160,18 +162,21 @@ def test_what_is_ambiguous_or_spoilt_is_refused(write, message, capsys):
     assert message in refusal(command_line(CASE, *SHORT, *settings(write, short())), capsys)
 
 
+@pytest.mark.long
 def test_a_spoilt_snapshot_can_be_kept_clear_of():
     setting = saved(with_value(short(), np.nan))
     assert run(CASE, *SHORT, setting, "time.start=1.8")["time"][0] == pytest.approx(1.8)
     assert run(CASE, *SHORT, setting, "time.end=1.2", out="early")["time"][-1] == 1.2
 
 
+@pytest.mark.long
 def test_a_field_that_is_not_periodic_gets_a_warning():
     field = short()
     run(CASE, *SHORT, saved((field + 10 * field.y).rename("c")))
     assert any("not periodic along y" in each for each in summary()["warnings"])
 
 
+@pytest.mark.long
 @given(st.data(), st.integers(2, 3), st.sampled_from(["scipy", "h5netcdf"]), st.integers(1, 400))
 def test_any_order_and_direction_of_axes_gives_the_same_modes(data, ndim, engine, piece):
     names = list("xyz"[:ndim])
@@ -216,6 +221,7 @@ def test_files_of_different_calendars_are_refused():
         opened("a.nc", "b.nc")
 
 
+@pytest.mark.long
 def test_a_large_snapshot_is_shared_between_ranks():
     points = np.arange(640) * 2 * np.pi / 640
     field = short()[:12].drop_vars(["x", "y"])
@@ -229,6 +235,7 @@ def test_a_large_snapshot_is_shared_between_ranks():
     assert error(run(CASE, *SHORT, "time.end=0.5", setting, ranks=3)["force"], expected) < 1e-12
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("case", [cases.transport, cases.transport_3d, cases.navier_stokes])
 def test_an_initial_field_from_an_earlier_result(case):
     whole = case(velocity={"formula": ["sin(y)", "1", "cos(x)"][: len(case()["model"]["grid"])]})

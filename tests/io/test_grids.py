@@ -76,6 +76,7 @@ def with_mesh(data, x_name, y_name, suffix=""):
     return data.drop_vars(["x", "y"]).rename(x=x_name, y=y_name).assign_coords(planes)
 
 
+@pytest.mark.long
 def test_roms():
     """Its u and v lack the outer faces."""
     whole = {"x": points(0, -1, 18), "y": points(1, -1, 14)}
@@ -87,6 +88,7 @@ def test_roms():
     assert wind_miss(read_wind(written(flow), observed=observed)) < 1e-12
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("has_coordinates", [True, False])
 def test_one_period_without_its_outer_faces(has_coordinates):
     flow = staggered(names := ["xi_u", "eta_u", "xi_v", "eta_v"], (1, -1), 0)
@@ -94,6 +96,7 @@ def test_one_period_without_its_outer_faces(has_coordinates):
     assert wind_miss(series) < 2e-3  # a polynomial bridges the missing face
 
 
+@pytest.mark.long
 def test_faces_that_cannot_be_placed_get_a_warning():
     flow = staggered(names := ["xF", "yC", "xC", "yF"]).drop_vars(names)
     assert "If they are staggered" in read_wind(written(flow)).warnings[0]
@@ -105,6 +108,7 @@ def test_points_along_one_axis_are_refused():
         read_wind(written(flow))
 
 
+@pytest.mark.long
 def test_wrf():
     names = ["west_east_stag", "south_north", "west_east", "south_north_stag"]
     data = staggered(names, (0, 1), 0).assign(c=tracer().c.rename(x=names[2], y=names[1]))
@@ -119,6 +123,7 @@ def test_wrf():
     assert miss(series, u_at, v_at, corner=(0, 0)) < 1e-12
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("names", [("x", "y"), ("i", "j"), ("nlon", "nlat"), ("ncol", "nrow")])
 def test_longitudes_in_two_dimensions(names):
     def as_nemo(data):
@@ -142,6 +147,7 @@ def on_turned_grid(angle, bend=0.0):
     return xarray.Dataset(fields, {"x": (("j", "i"), x), "y": (("j", "i"), y)})
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(("angle", "bend"), [(0.5, 0), (2.0, 0), (0.3, 4e3)])
 def test_a_turned_or_curved_grid(angle, bend):
     flow = on_turned_grid(angle, bend)
@@ -153,6 +159,7 @@ def test_a_turned_or_curved_grid(angle, bend):
         read_wind(written(flow.isel(i=slice(45))))
 
 
+@pytest.mark.long
 def test_components_along_a_turned_grid_are_turned():
     flow, cosine, sine = on_turned_grid(0.5), np.cos(0.5), np.sin(0.5)
     flow = flow.assign(u=cosine * flow.u + sine * flow.v, v=cosine * flow.v - sine * flow.u)
@@ -161,6 +168,7 @@ def test_components_along_a_turned_grid_are_turned():
     assert wind_miss(read_wind(written(flow)), hours=[0]) < 1e-5
 
 
+@pytest.mark.long
 def test_a_rotated_pole():
     import pyproj
 
@@ -184,6 +192,7 @@ def uneven(a, first=0, count=None, finer=1):
     return even + 0.04 * SIDES[a] * np.sin(2 * np.pi * even / SIDES[a]) / finer
 
 
+@pytest.mark.long
 def test_uneven_axes():
     assert wind_miss(read_wind(written(wind(x=uneven(0), y=uneven(1))))) < 1e-12
     assert wind_miss(read_wind(written(wind(y=uneven(1, -2, 50, 3))))) < 1e-5
@@ -252,6 +261,7 @@ def stacked(data, name, labels, right):
     return whole if labels is None else whole.assign_coords({name: labels})
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("name", "labels", "wanted"),
     [
@@ -274,6 +284,7 @@ def test_select_picks_a_slice_and_is_suggested(name, labels, wanted):
         assert miss(read(path, **suggested), *exact) < 1e-13
 
 
+@pytest.mark.long
 def test_select_of_two_axes_and_of_files():
     path = written(stacked(stacked(wind(), "level", [3, 2, 1], 1), "member", None, 2))
     assert wind_miss(read_wind(path, select={"level": 2, "member": 2})) < 1e-13
@@ -293,6 +304,7 @@ def test_a_wrong_select_is_refused(select, message):
         read_wind(written(stacked(wind(), "level", [1000, 850, 500], 1)), select=select)
 
 
+@pytest.mark.long
 def test_slices_that_complete_each_other_are_merged():
     flow = wind()
     parts = xarray.concat([flow.where(flow.time < 7), flow.where(flow.time >= 7)], "expver")

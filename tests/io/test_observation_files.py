@@ -74,6 +74,7 @@ def test_our_vorticity_has_the_sign_of_dedalus():
     assert error(ours[1:], coefficients(curl, 9, WAVEVECTORS)[0, 1:]) < 1e-12
 
 
+@pytest.mark.long
 def test_each_snapshot_is_read_once_in_all_passes():
     method = "method={name='sieve', stages=3, increment=0.5, gain=20, schedule='passes'}"
     with patch.object(Series, "read", autospec=True, side_effect=Series.read) as read:
@@ -102,6 +103,7 @@ def test_a_last_row_that_one_rank_left_unfilled_is_left_out():
     assert list(opened("sets", variables=["u"]).times) == list(whole[:-1])
 
 
+@pytest.mark.long
 def test_a_lost_set_gets_a_warning(sets):
     (sets / "snapshots_s2.h5").unlink()
     run(DATA / "plumes-steady/case.toml", f"observations.file={sets}", "time.end=8")

@@ -57,6 +57,7 @@ def test_history_and_snapshots_come_at_their_times():
     assert np.array_equal(snapshots[-1]["force"], result["force"])
 
 
+@pytest.mark.long
 def test_the_stored_case_is_complete_and_repeats_the_run():
     first = run(cases.transport(method={"name": "sieve"}, time={"end": 1.0}))
     stored = tomllib.loads(Path("out/case.toml").read_text())
@@ -65,6 +66,7 @@ def test_the_stored_case_is_complete_and_repeats_the_run():
     assert error(run("out/case.toml", out="again")["force"], first["force"]) < 1e-13
 
 
+@pytest.mark.long
 def test_another_cases_results_need_fresh(capsys):
     run(cases.transport(output={"snapshot_every": 0.5}))
     other = command_line(cases.transport(), "model.decay=0.2")
@@ -75,6 +77,7 @@ def test_another_cases_results_need_fresh(capsys):
     assert [path.name for path in Path("out/snapshots").iterdir()] == ["notes.txt"]
 
 
+@pytest.mark.long
 def test_a_diverged_run_can_be_mended_in_place():
     case = cases.transport(output={"checkpoint_every": 0.05})
     assert cli.main(command_line(case, "method.rates=[90, 90]")) == 3
@@ -102,6 +105,7 @@ def test_odd_characters_in_a_folders_name_stay_text():
     assert run(cases.transport(), out=folder, ranks=2)["time"][-1] == 1
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     "encode",
     [
@@ -129,6 +133,7 @@ def test_a_formula_finer_than_the_grid_gets_a_warning(setting, key):
     assert f"does not resolve {key}:" in warning
 
 
+@pytest.mark.long
 def test_editing_the_stored_case_does_not_pass_for_the_same_case(capsys):
     run(cases.transport())
     stored = Path("out/case.toml")
@@ -144,6 +149,7 @@ def test_a_pasted_lookalike_character_is_named(value, name, capsys):
     assert name in refusal(["run", "pasted.toml"], capsys)
 
 
+@pytest.mark.long
 def test_only_our_own_half_written_files_are_removed():
     run(cases.transport(output={"snapshot_every": 0.5}))
     ours = [Path("out/result.h5.partial"), Path("out/snapshots/snapshot_000007.h5.partial")]

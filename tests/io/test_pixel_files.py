@@ -58,6 +58,7 @@ def test_a_regular_grid_in_any_order_of_axes():
         assert readings.image_numbers.tolist() == [0] * 6 + [1] * 6
 
 
+@pytest.mark.long
 def test_a_table_of_a_regular_grid_gives_the_same_pixels():
     for dataset, ndim in ((images(), 2), (images(), 3), (images(z=[1.0, 2, 3]), 3)):
         dataset["c"] = dataset.c.where(dataset.c != 70.5)

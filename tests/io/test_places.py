@@ -130,6 +130,7 @@ def test_a_pattern_or_initial_field_is_placed_too(key):
         read_wind(written(stored.isel(lat=slice(9))), **keys)
 
 
+@pytest.mark.long
 def test_a_wind_in_degrees_finds_a_projected_tracer_by_its_longitudes():
     import pyproj
 

@@ -87,6 +87,7 @@ def test_every_layout_gives_the_same_readings(sources, keys):
     assert rows(loaded(*sources, **keys)) == RECORD
 
 
+@pytest.mark.long
 @given(st.permutations(LONG.splitlines()[1:]))
 def test_the_order_of_the_rows_does_not_matter(lines):
     assert loaded("\n".join(["time,site,c", *lines])).fingerprint() == loaded(LONG).fingerprint()

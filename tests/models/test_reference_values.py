@@ -45,6 +45,7 @@ def kolmogorov_growth_rate(kx, viscosity):
     return np.linalg.eigvals(np.array(columns)).real.max()
 
 
+@pytest.mark.long
 def test_laminar_kolmogorov_flow_has_its_energy_and_dissipation():
     # The box is short along x, which keeps the laminar state stable.
     truth = simulate(kolmogorov("0", 80, 0.05, grid=[4, 16], box=[1.0, 2 * math.pi]))
@@ -70,6 +71,7 @@ def test_kolmogorov_onset_of_instability():
     assert below < 0 < above
 
 
+@pytest.mark.long
 def test_a_disturbance_of_kolmogorov_flow_grows_at_that_rate_in_a_run():
     sizes = []
     for end in (6, 7):
@@ -78,6 +80,7 @@ def test_a_disturbance_of_kolmogorov_flow_grows_at_that_rate_in_a_run():
     assert math.log(sizes[1] / sizes[0]) == pytest.approx(KOLMOGOROV_RATES[2], abs=1e-5)
 
 
+@pytest.mark.long
 def test_shear_dispersion():
     speed, k, diffusivity, along = 1.5, 2, 0.1, 1e-4
     box = [2 * math.pi / along, 2 * math.pi]
@@ -130,6 +133,7 @@ def cosine(a, b, weights):
     return dot(a, b) / math.sqrt(dot(a, a) * dot(b, b))
 
 
+@pytest.mark.long
 @given(st.integers(7, 30), st.integers(7, 30), st.floats(1, 2), st.integers(0, 99))
 def test_navier_stokes_advection_conserves_energy_and_enstrophy(nx, ny, side, seed):
     model = {"equation": "navier-stokes", "grid": [nx, ny], "box": [side, 1.5], "viscosity": 0}
@@ -140,6 +144,7 @@ def test_navier_stokes_advection_conserves_energy_and_enstrophy(nx, ny, side, se
 
 
 # The second velocity has modes beyond the grid, which would alias if they were kept.
+@pytest.mark.long
 @pytest.mark.parametrize(
     "case",
     [
@@ -175,6 +180,7 @@ def manufactured_force(amplitude, u, v):
     return f"{change} + {u}*{along_x} + {v}*{along_y} + {damping}"
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("equation", ["transport", "navier-stokes"])
 def test_a_manufactured_solution_converges_at_fourth_order(equation):
     u, v = waves("cos", lambda a, b, w: 0.2 * b), waves("cos", lambda a, b, w: -0.2 * a)

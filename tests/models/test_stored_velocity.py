@@ -31,6 +31,7 @@ def globe():
     return xarray.Dataset({"u": (names, u), "v": (names, v)}, {"time": time, **places})
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("ranks", [None, 3])
 def test_a_series_on_another_grid_is_its_formula(ranks):
     expected = run(cases.transport(), out="formula")
@@ -38,6 +39,7 @@ def test_a_series_on_another_grid_is_its_formula(ranks):
     assert max(summary()["velocity_changes"].values()) < 1e-6
 
 
+@pytest.mark.long
 def test_steady_components_in_files_of_their_own_in_3d():
     x, y, z = np.meshgrid(*(np.arange(n) * 2 * np.pi / n for n in (3, 40, 6)), indexing="ij")
     for name, values in zip("uvw", [np.sin(z) + np.cos(y), np.sin(x), np.sin(y)], strict=True):
@@ -48,6 +50,7 @@ def test_steady_components_in_files_of_their_own_in_3d():
     assert_same(run(cases.transport_3d(velocity=stored), ranks=8), expected, 1e-12)
 
 
+@pytest.mark.long
 def test_the_divergence_is_removed_and_reported():
     expected, data = run(cases.transport(), out="formula"), wobble()
     data["u"] += np.sin(2 * data.x)  # a gradient, with the rms of the rest
@@ -56,6 +59,7 @@ def test_the_divergence_is_removed_and_reported():
     assert warnings()[0].startswith("The velocity is not divergence-free")
 
 
+@pytest.mark.long
 def test_winds_on_a_globe_are_tapered_and_drive_a_twin():
     case = driven_by(globe(), taper=["y"], factor=0.04) | {"time": {"end": 30.0}}
     run(case)
@@ -66,6 +70,7 @@ def test_winds_on_a_globe_are_tapered_and_drive_a_twin():
     assert 'Add "y" to velocity.taper' in warnings("whole")[0]
 
 
+@pytest.mark.long
 def test_its_dates_are_those_of_the_observations():
     truth = run(cases.transport(), command="simulate", out="truth")
     expected = run(cases.transport(), "observations.file=truth", out="formula")["force"]
@@ -77,6 +82,7 @@ def test_its_dates_are_those_of_the_observations():
     assert error(found, expected) < 1e-7 < error(found, truth["force"])
 
 
+@pytest.mark.long
 def test_a_twin_converts_its_dates_to_time_unit():
     wind = wobble()
     wind["time"] = ("time", 60 * wind.time.values, {"units": "minutes since 2021-02-28"})
@@ -99,6 +105,7 @@ def test_refusals(make, message, capsys):
     assert message in refusal(command_line(make()), capsys)
 
 
+@pytest.mark.long
 def test_a_run_resumes_with_its_velocity_and_no_other(capsys):
     case = driven_by(wobble())
     expected = run(case, out="whole")

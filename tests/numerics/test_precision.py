@@ -35,6 +35,7 @@ def test_a_twin_reaches_1e_5(name, ranks):
     assert warnings() == []
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(("first", "then"), [([SINGLE], []), ([], [SINGLE])])
 def test_a_run_resumes_in_the_other_precision(first, then, capsys):
     stop_after(7, cases.navier_stokes(), "time.end=1", *first)

@@ -50,6 +50,7 @@ def fields_allocated_in_a_step(case):
         return peak_bytes(lambda: (step(), step())) / problem.truth.state.nbytes
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("name", LARGE)
 def test_a_step_allocates_no_field(name):
     assert fields_allocated_in_a_step(large_case(name)) < 1 / 8
@@ -64,11 +65,13 @@ def test_a_step_between_the_snapshots_of_a_velocity_allocates_no_field():
     assert fields_allocated_in_a_step(large_case("transport") | {"velocity": stored}) < 1 / 8
 
 
+@pytest.mark.long
 def test_a_python_tail_allocates_only_what_its_calls_need():
     tail = {"kind": "python", "function": "mpirecon.examples.echo:echo", "rank": 2}
     assert 1 < fields_allocated_in_a_step(large_case("navier-stokes") | {"tail": tail}) < 4
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("name", LARGE)
 def test_the_memory_estimate_covers_a_run_and_is_not_far_above(name):
     with problem_of(large_case(name)) as problem:

@@ -41,6 +41,7 @@ def test_a_steady_force_is_integrated_exactly_however_stiff(linear):
     assert unknown.values[0] == pytest.approx(expected, rel=1e-14, abs=0)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("case", [cases.transport, cases.navier_stokes])
 @pytest.mark.parametrize(
     ("method", "end"), [({}, 12.0), ({"rates": [100.0, 100.0]}, 6.0), ({"name": "sieve"}, 12.0)]
@@ -51,6 +52,7 @@ def test_default_steps_and_gains_converge(case, method, end):
     assert warnings() == []
 
 
+@pytest.mark.long
 def test_a_chosen_step_resolves_a_quick_formula():
     case = cases.transport(truth={"force": "cos(200*t)"}, velocity={"formula": [0, 0]})
     truth = run(case | {"time": {"end": 2.0}}, "model.decay=0", command="simulate")
@@ -100,6 +102,7 @@ def test_a_blow_up_exits_with_3_and_says_what_to_change(command, settings, advic
     assert not list(Path("out").glob("*.h5*"))
 
 
+@pytest.mark.long
 def test_hermitian_symmetry_holds_through_a_long_unstable_run():
     model = {"equation": "navier-stokes", "grid": [32, 32], "viscosity": 1 / 40}
     truth = {"initial": "-10*cos(4*y) + cos(x) + sin(2*x + y)", "force": ["sin(4*y)", "0"]}
@@ -117,6 +120,7 @@ def test_an_overflow_is_never_reported_as_finished(command):
     assert cli.main(command_line(cases.transport(), "truth.initial=1e200", command=command)) == 3
 
 
+@pytest.mark.long
 def test_strong_diffusion_does_not_slow_nudging_in_silence():
     run(cases.transport(), "model.diffusivity=30", out="given")
     assert "converges more slowly" in summary("given")["warnings"][0]

@@ -135,6 +135,7 @@ def test_transforms_match_numpy_and_the_stock_pfft(has_tiny_chunks):
     assert check_all_shapes(MPI.COMM_SELF, has_tiny_chunks) == 2 * len(SHAPES)
 
 
+@pytest.mark.long
 @given(st.lists(st.integers(4, 40), min_size=2, max_size=3))
 @settings(max_examples=15)
 def test_they_match_on_any_grid(shape):

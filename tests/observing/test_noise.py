@@ -32,6 +32,7 @@ def test_a_fit_is_exact_up_to_its_degree(gaps, share, degree):
     assert weights(times, t, degree) @ polynomial(times) == pytest.approx(expected, abs=1e-8)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("declared", [[], ["observations.noise=0.01"]])
 def test_a_steady_force_is_averaged(declared):
     found, _ = force_error(STEADY, tracer(noise=0.01), *declared)
@@ -40,6 +41,7 @@ def test_a_steady_force_is_averaged(declared):
     assert summary()["warnings"] == []
 
 
+@pytest.mark.long
 def test_a_varying_force_is_followed_and_its_end_is_doubted():
     found, result = force_error(VARYING, tracer("plumes-varying", noise=0.01), ONE_PASS)
     t = result["time"][:, None]
@@ -53,22 +55,26 @@ def test_a_varying_force_is_followed_and_its_end_is_doubted():
     assert warning.startswith("The end is less certain")
 
 
+@pytest.mark.long
 def test_noise_does_not_hide_a_wrong_assumption():
     force_error(VARYING, tracer("plumes-varying", noise=0.01), "method.name=nudging")
     assert summary()["warnings"][0].startswith("The force is not steady")
 
 
+@pytest.mark.long
 def test_noise_does_not_hide_a_wrong_tail():
     force_error(STEADY, tracer(noise=0.01), "model.diffusivity=0.022")
     assert summary()["warnings"][0].startswith("The tail does not fit")
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(("noise", "declared"), [(0.01, 0), (0, 0.01)])
 def test_a_declared_level_that_the_data_contradict(noise, declared):
     force_error(STEADY, tracer(noise=noise)[:60], f"observations.noise={declared}")
     assert "but the data show a noise of" in summary()["warnings"][0]
 
 
+@pytest.mark.long
 def test_standard_errors_cover_the_truth_as_often_as_they_claim():
     scores = []
     for seed in range(16):
@@ -81,6 +87,7 @@ def test_standard_errors_cover_the_truth_as_often_as_they_claim():
     assert np.mean(np.abs(scores) < 2) > 0.87
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("case", [cases.transport, cases.navier_stokes])
 def test_the_noise_that_simulate_adds_is_found_again(case):
     run(case(), "observations.noise=0.02", "time.end=8", command="simulate", out="truth")
@@ -99,12 +106,14 @@ def test_a_noisy_run_resumes_to_the_bit_and_is_the_same_on_three_ranks(source):
     assert_same(run(cases.transport(), *settings, out="ranks", ranks=3), expected, 1e-10)
 
 
+@pytest.mark.long
 def test_lost_snapshots_and_uneven_times():
     kept = np.setdiff1d(np.arange(401), [*range(7, 390, 11), *range(8, 390, 33)])
     assert force_error(STEADY, tracer()[kept])[0] < 1e-5
     assert summary()["warnings"] == []
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(("every", "is_doubted"), [(2, False), (4, True), (20, True)])
 def test_snapshots_that_are_too_far_apart(every, is_doubted):
     found, _ = force_error(STEADY, tracer()[::every])
@@ -112,6 +121,7 @@ def test_snapshots_that_are_too_far_apart(every, is_doubted):
     assert any("too far apart" in each for each in summary()["warnings"]) == is_doubted
 
 
+@pytest.mark.long
 def test_a_sieve_doubts_its_last_force_from_sparse_snapshots_and_its_advice_helps():
     sparse = tracer()[1::3]
     found, _ = force_error(STEADY, sparse, ONE_PASS)
@@ -124,6 +134,7 @@ def test_a_sieve_doubts_its_last_force_from_sparse_snapshots_and_its_advice_help
     assert summary()["warnings"] == []
 
 
+@pytest.mark.long
 def test_one_wrong_snapshot_is_named():
     field = tracer()[:60]
     field[31, 2, 2] = -999
@@ -131,6 +142,7 @@ def test_one_wrong_snapshot_is_named():
     assert "the most at t = 3.1" in summary()["warnings"][0]
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(("stride", "is_doubted"), [(6, True), (2, False)])
 def test_a_file_that_was_sampled_and_not_filtered(stride, is_doubted):
     settings = ["model.grid=[96, 96]", "observations.modes=6", "time.end=2"]

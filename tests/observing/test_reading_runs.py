@@ -116,6 +116,7 @@ def test_a_twin_and_its_stored_readings_give_the_true_strengths(case):
     assert summary("blind")["readings"] == {"used": used, "left_out": {}}
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("ranks", [None, on_mpirun(2)])
 def test_moving_sensors_with_dates_and_clocks_of_their_own(ranks):
     table = boats()
@@ -138,6 +139,7 @@ def test_moving_sensors_with_dates_and_clocks_of_their_own(ranks):
         assert stored.attrs["format_version"] == 1
 
 
+@pytest.mark.long
 def test_a_data_frame_and_an_xarray_object_go_through_the_public_interface():
     sites = pd.DataFrame({"name": list("PQRS"), "x": [1.0, 2, 4, 5], "y": [3.0, 6, 1, 2]})
     times = np.linspace(0, 3, 13)
@@ -156,6 +158,7 @@ def test_a_data_frame_and_an_xarray_object_go_through_the_public_interface():
         np.testing.assert_allclose(result["amplitudes"][-1], STRENGTHS, rtol=1e-5)
 
 
+@pytest.mark.long
 def test_a_folder_of_tables_gives_named_strengths_with_their_unit(capsys):
     Path("logs").mkdir()
     for name, rows in boats().rename(columns={"c": "c (ppb)"}).groupby("name"):
@@ -165,6 +168,7 @@ def test_a_folder_of_tables_gives_named_strengths_with_their_unit(capsys):
     assert {row["unit"] for row in rows_of("out/sources.csv")} == {"ppb per hour"}
 
 
+@pytest.mark.long
 def test_names_stay_text_in_a_spreadsheet():
     table = boats().replace({"boat 0": "=1+1", "boat 1": "007", "boat 2": 'Zürich, "See"'})
     table.to_csv("boats.csv", index=False)
@@ -177,6 +181,7 @@ def test_names_stay_text_in_a_spreadsheet():
     assert names == {"'=1+1", "'007", 'Zürich, "See"'}
 
 
+@pytest.mark.long
 def test_a_run_replaces_its_own_tables_and_never_a_users(capsys):
     run(twin(SENSORS))
     assert [(row["name"], row["x"]) for row in rows_of("out/sources.csv")] == [
@@ -189,6 +194,7 @@ def test_a_run_replaces_its_own_tables_and_never_a_users(capsys):
     assert not Path("out/residuals.csv").exists()
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(("steps", "ranks"), [(2, None), (9, None), (20, None), on_mpirun(9, 2)])
 def test_a_twin_resumes_in_its_spin_up_its_recording_and_after_them(steps, ranks):
     case = twin(SENSORS | {"window": 0.2, "noise": 0.1})
@@ -239,6 +245,7 @@ def test_a_value_is_written_to_its_error_or_to_six_digits(value, error):
     assert written[1] == pytest.approx(error, rel=0.051)
 
 
+@pytest.mark.long
 def test_readings_that_change_are_noticed(capsys):
     table, case = boats(), wave_case(file="boats.csv")
     table.to_csv("boats.csv", index=False)

@@ -38,6 +38,7 @@ def test_a_random_force_is_flat_on_its_band_whatever_the_ranks_and_grid(case):
     assert error(other.reshape(-1, 48, 48)[:, ::2, ::2], force) < 1e-13
 
 
+@pytest.mark.long
 @given(st.integers(0, 2**63 - 2))
 def test_random_phases_are_those_of_a_real_field_and_spread_evenly(seed):
     k = tuple(np.mgrid[-40:41, -40:41])
@@ -68,6 +69,7 @@ def test_a_spin_up_is_the_same_run_begun_earlier():
     assert summary()["steps"] == 40
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     "method", [{"name": "one-pass-sieve"}, cases.passes(2, 0.3), cases.sieve(2, 0.3)]
 )
@@ -98,6 +100,7 @@ def test_a_flow_carries_the_tracer_as_it_carries_its_own_vorticity():
     assert error(carried, own) < 1e-13
 
 
+@pytest.mark.long
 def test_a_run_from_files_gets_the_flow_that_simulate_had():
     case = cases.transport(velocity={"flow": FLOW}, time={"end": 0.5, "step": 0.01})
     case["truth"]["spin_up"] = 0.3
@@ -107,6 +110,7 @@ def test_a_run_from_files_gets_the_flow_that_simulate_had():
     )
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("case", "key"), [(cases.transport, "diffusivity"), (cases.navier_stokes, "drag")]
 )
@@ -142,6 +146,7 @@ def test_the_truth_of_a_stationary_twin_is_steady(decay, source):
         assert truth.state[0, 0] == pytest.approx(10 if decay else 2)
 
 
+@pytest.mark.long
 def test_the_stationary_sieve_takes_more_stages_and_stops():
     method = {"name": "stationary-sieve", "gain": 15.0, "stages": 2, "increment": 0.5}
     case = cases.transport(velocity=STEADY, method=method, output={"history_every": 0.25})

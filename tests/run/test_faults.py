@@ -57,6 +57,7 @@ def swap_two_lines(path):
         file["fields/psi"][1:3] = file["fields/psi"][1:3][::-1]
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     "damage",
     [
@@ -102,6 +103,7 @@ def test_with_no_sound_checkpoint_nothing_is_touched(capsys):
     assert (done.returncode, done.stderr.count("add --fresh")) == (2, 1)
 
 
+@pytest.mark.long
 def test_no_flipped_bit_is_read_as_data():
     chance = np.random.default_rng(0)
     with problem_of(cases.transport()) as problem:
@@ -122,6 +124,7 @@ def test_no_flipped_bit_is_read_as_data():
     assert 0 < noticed < 400, "some bits are padding"
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("damage", [truncate, flip_a_bit, os.remove])
 @pytest.mark.parametrize(
     ("steps", "name", "first_stage"),

@@ -44,6 +44,7 @@ SHORT = "model.grid=[32,32] time.end=6 method.stages=3"
 FROM_FILE = "observations.file=truth/observations.h5"
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("name", RUNS)
 @settings(max_examples=3, suppress_health_check=[HealthCheck.function_scoped_fixture])
 @given(stretches=st.lists(st.integers(1, 6), min_size=3, max_size=3))
@@ -58,6 +59,7 @@ def test_stops_change_no_bit(name, stretches):
     assert summary(out)["steps"] == summary("unbroken")["steps"]
 
 
+@pytest.mark.long
 def test_split_steps_stay_split():
     stop_after(1, cases.speeding_up())
     with counting_steps() as taken:
@@ -67,6 +69,7 @@ def test_split_steps_stay_split():
     assert_same(run(cases.speeding_up()), run(cases.speeding_up(), out="unbroken"))
 
 
+@pytest.mark.long
 def test_a_stop_after_every_step_still_gets_there():
     case = cases.transport(method=cases.passes(3, 0.1), time={"end": 0.25, "step": 0.05})
     with counting_steps() as taken:
@@ -116,6 +119,7 @@ def test_a_resumed_process_takes_over_the_fft_plans():
     assert len(first) > 10
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("first_end", [0.6, 0.73])
 @pytest.mark.parametrize("name", ["nudging", "lockstep", "passes", "simulate"])
 def test_a_later_end_extends_a_finished_run(name, first_end):
@@ -128,6 +132,7 @@ def test_a_later_end_extends_a_finished_run(name, first_end):
     assert_same_folder("out", "unbroken")
 
 
+@pytest.mark.long
 def test_an_extended_run_keeps_the_values_that_were_chosen_for_it():
     case = cases.transport(method={}, time={"end": 1.0})
     run(case)
@@ -140,6 +145,7 @@ def test_a_value_that_was_given_is_not_mistaken_for_a_chosen_one(capsys):
     assert "differs in method.rates" in refusal(command_line(cases.transport(method={})), capsys)
 
 
+@pytest.mark.long
 def test_the_end_may_come_down_to_where_the_run_is(capsys):
     _, case = RUNS["lockstep"]
     stop_after(14, case)
@@ -148,6 +154,7 @@ def test_the_end_may_come_down_to_where_the_run_is(capsys):
     assert "differs in time.end" in refusal(command_line(case, "time.end=0.79"), capsys)
 
 
+@pytest.mark.long
 def test_a_finished_run_is_left_alone_unless_fresh():
     run(cases.transport())
     before = contents("out")
@@ -197,6 +204,7 @@ def simulate(*changes):
     assert cli.main([*arguments, "--fresh"]) == 0
 
 
+@pytest.mark.long
 def test_observations_may_move_but_not_change(capsys):
     simulate()
     expected = run(cases.transport(), FROM_FILE, out="unbroken")
@@ -210,6 +218,7 @@ def test_observations_may_move_but_not_change(capsys):
     assert len(taken) == 12
 
 
+@pytest.mark.long
 def test_a_finished_run_is_redone_when_its_file_has_changed():
     simulate()
     run(cases.transport(), FROM_FILE)
@@ -217,6 +226,7 @@ def test_a_finished_run_is_redone_when_its_file_has_changed():
     assert_same(run(cases.transport(), FROM_FILE), run(cases.transport(), FROM_FILE, out="new"))
 
 
+@pytest.mark.long
 def test_a_run_follows_a_file_that_grows():
     case = cases.transport(time={"step": 0.05})
     for end in (1, 2):

@@ -194,6 +194,7 @@ def without_kernel_locks(monkeypatch):
     monkeypatch.setattr(lock, "SILENCE", 2)
 
 
+@pytest.mark.long
 def test_without_kernel_locks_the_heartbeat_decides(without_kernel_locks, capsys):
     stop_after(3, cases.transport())
     other = lock.Lock(Path("out/run.log"), Path("out/run.lock"))
@@ -220,6 +221,7 @@ def test_a_kernel_lock_says_nothing_of_another_node(capsys):
         done.set()
 
 
+@pytest.mark.long
 def test_a_lock_that_outlives_its_node_gives_way_once_the_heartbeat_has_stopped(monkeypatch):
     """NFSv3 keeps the lock of a node that has died."""
     monkeypatch.setattr(lock, "DYING", 0.2)
@@ -231,6 +233,7 @@ def test_a_lock_that_outlives_its_node_gives_way_once_the_heartbeat_has_stopped(
         assert run(cases.transport())["time"][-1] == 1
 
 
+@pytest.mark.long
 def test_deleting_the_log_neither_lets_a_second_run_in_nor_bars_a_resume(monkeypatch, capsys):
     monkeypatch.setattr(lock, "BEAT", 0.05)
     stop_after(3, cases.transport())
