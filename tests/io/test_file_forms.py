@@ -221,7 +221,7 @@ def test_files_of_different_calendars_are_refused():
         opened("a.nc", "b.nc")
 
 
-@pytest.mark.long
+@pytest.mark.mpirun
 def test_a_large_snapshot_is_shared_between_ranks():
     points = np.arange(640) * 2 * np.pi / 640
     field = short()[:12].drop_vars(["x", "y"])
@@ -235,7 +235,7 @@ def test_a_large_snapshot_is_shared_between_ranks():
     assert error(run(CASE, *SHORT, "time.end=0.5", setting, ranks=3)["force"], expected) < 1e-12
 
 
-@pytest.mark.long
+@pytest.mark.mpirun
 @pytest.mark.parametrize("case", [cases.transport, cases.transport_3d, cases.navier_stokes])
 def test_an_initial_field_from_an_earlier_result(case):
     whole = case(velocity={"formula": ["sin(y)", "1", "cos(x)"][: len(case()["model"]["grid"])]})

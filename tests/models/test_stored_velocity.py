@@ -31,7 +31,7 @@ def globe():
     return xarray.Dataset({"u": (names, u), "v": (names, v)}, {"time": time, **places})
 
 
-@pytest.mark.long
+@pytest.mark.mpirun
 @pytest.mark.parametrize("ranks", [None, 3])
 def test_a_series_on_another_grid_is_its_formula(ranks):
     expected = run(cases.transport(), out="formula")
@@ -39,7 +39,7 @@ def test_a_series_on_another_grid_is_its_formula(ranks):
     assert max(summary()["velocity_changes"].values()) < 1e-6
 
 
-@pytest.mark.long
+@pytest.mark.mpirun
 def test_steady_components_in_files_of_their_own_in_3d():
     x, y, z = np.meshgrid(*(np.arange(n) * 2 * np.pi / n for n in (3, 40, 6)), indexing="ij")
     for name, values in zip("uvw", [np.sin(z) + np.cos(y), np.sin(x), np.sin(y)], strict=True):

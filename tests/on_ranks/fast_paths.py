@@ -29,7 +29,7 @@ CASES = [
 
 
 def stepped(case, grid):
-    """The last stage after five steps, the most bytes that a rank sent in the last, and the model."""
+    """The last stage after five steps, the most that a rank sent in the last, and its model."""
     sent, swap = [], collectives.start_swap
 
     def counting(comm, rank, values, *others):
