@@ -107,17 +107,22 @@ def test_the_ground_reflects(is_column, ranks):
     """As an image of the source below it would. No column then loses anything."""
     ground, width, center = 200.0, 1500.0, [4000.0, 4000.0, 1000.0]
     image, points = [*center[:2], 2 * ground - center[2]], sites()
-    if is_column:
-        values = 0.8 * exact_plume(points, center[:2], width=width)
+    if is_column:  # pixels so small that each has the value at its centre
+        x, y = 7000 + 20.0 * np.arange(4), 5000 + 20.0 * np.arange(3)
+        mesh = np.array(np.meshgrid(x, y, indexing="ij"))
+        column = 0.8 * exact_plume(mesh, center[:2], width=width)
+        xr.Dataset({"c": (("x", "y"), column)}, {"x": x, "y": y, "time": 0.0}).to_netcdf("image.nc")
+        observations = {"kind": "pixels", "file": "image.nc", "units": "kg/m2"}
     else:
         points = np.vstack([points, np.linspace(ground, 3000, points.shape[1])])
         values = 0.8 * sum(exact_plume(points, each, width=width) for each in (center, image))
-    write_readings(values, points, times=[0.0])
+        write_readings(values, points, times=[0.0])
+        observations = {"units": "kg/m3"}
     region = {"x": [0, SIDES[0]], "y": [0, SIDES[1]], "z": [ground, 6000]}
     case = flat_case(
         model={"region": region, "margin": "10 km"},
         velocity={"formula": [*map(str, WIND), "0"]},
-        observations={"units": "kg/m2" if is_column else "kg/m3", "background": "none"},
+        observations=observations | {"background": "none"},
         tail={"patterns": [{"center": center, "width": width}]},
     )
     result = run(case, ranks=ranks)
