@@ -57,9 +57,14 @@ def freeing(free: Callable[[], None]) -> Iterator[None]:
         raise failure
 
 
+def ranks_of_node(comm: MPI.Intracomm) -> MPI.Intracomm:
+    """A new communicator of the ranks that can share memory with this one, in the same order."""
+    return MPI.Intracomm(comm.Split_type(MPI.COMM_TYPE_SHARED, key=comm.rank))
+
+
 def rank_on_node(comm: MPI.Intracomm) -> int:
     """This rank's number among those that it shares memory with. All ranks must call it."""
-    node = comm.Split_type(MPI.COMM_TYPE_SHARED)
+    node = ranks_of_node(comm)
     rank = node.rank
     node.Free()
     return rank

@@ -8,6 +8,7 @@ import numpy as np
 from mpi4py import MPI
 
 from mpirecon.collectives import idle_barrier
+from mpirecon.parallel import ranks_of_node
 
 _MESSAGE_BYTES = 2**23
 _ROUND_TRIPS = 5
@@ -31,7 +32,7 @@ class Link(NamedTuple):
 
 def nodes_of(comm: MPI.Intracomm) -> list[Node]:
     """In the order of their first ranks. All ranks must call it."""
-    shared = comm.Split_type(MPI.COMM_TYPE_SHARED)
+    shared = ranks_of_node(comm)
     own = Node(MPI.Get_processor_name(), comm.rank, shared.size) if shared.rank == 0 else None
     shared.Free()
     return [node for node in comm.allgather(own) if node]

@@ -15,7 +15,7 @@ from mpirecon.numerics.box import kept_shape
 from mpirecon.numerics.decomposition import exchange_sizes
 from mpirecon.numerics.exchange import CHUNKS_IN_FLIGHT
 from mpirecon.numerics.low_modes import approximate_count
-from mpirecon.parallel import agreed
+from mpirecon.parallel import agreed, ranks_of_node
 from mpirecon.parts.section import Footprint
 
 # Python, Numba and MPI themselves.
@@ -58,7 +58,7 @@ def array_bytes(case: Case, cuts: tuple[int, ...]) -> float:
 def check_memory(comm: MPI.Intracomm, case: Case, cuts: tuple[int, ...]) -> None:
     """Refuse a case that this node or process has no room for."""
     each = PROCESS_BYTES + array_bytes(case, cuts)
-    node = comm.Split_type(MPI.COMM_TYPE_SHARED)
+    node = ranks_of_node(comm)
     neighbours = node.size
     node.Free()
     with agreed(comm):

@@ -9,7 +9,8 @@ from mpi4py import MPI
 from mpirecon import collectives
 from mpirecon.numerics.blocks import aligned_zeros, pitch
 from mpirecon.numerics.jit import Complex, Integer
-from mpirecon.numerics.shared_memory import ranks_of_node, shared_zeros
+from mpirecon.numerics.shared_memory import shared_zeros
+from mpirecon.parallel import ranks_of_node
 
 # While one chunk is worked on, the next is on its way here and the last on its way back.
 CHUNKS_IN_FLIGHT = 3

@@ -19,11 +19,6 @@ from numpy.typing import NDArray
 FOLDER = Path("/dev/shm")
 
 
-def ranks_of_node(comm: MPI.Intracomm) -> MPI.Intracomm:
-    """A new communicator of the ranks that can share memory with this one, in the same order."""
-    return MPI.Intracomm(comm.Split_type(MPI.COMM_TYPE_SHARED, key=comm.rank))
-
-
 def shared_zeros(
     node: MPI.Intracomm, size: int, dtype: np.dtype[Any]
 ) -> tuple[NDArray[Any], list[int]] | None:

@@ -19,7 +19,7 @@ from mpirecon.config.plan import BuildRequest, make_plan
 from mpirecon.errors import BadInput
 from mpirecon.io.outputs.files import FORMAT_VERSION, is_our_figure, replace_bytes, writing
 from mpirecon.numerics.jit import compile_kernels
-from mpirecon.parallel import freeing, on_root
+from mpirecon.parallel import freeing, on_root, ranks_of_node
 
 _TABLE, _FIGURE = "scaling.csv", "scaling.png"
 
@@ -91,7 +91,7 @@ def tabulate(
 
 def _ordered_by_node(comm: MPI.Intracomm) -> MPI.Intracomm:
     """So that the first ranks fill one node after another, however the launcher placed them."""
-    node = comm.Split_type(MPI.COMM_TYPE_SHARED)
+    node = ranks_of_node(comm)
     ordered = comm.Split(key=node.bcast(comm.rank))
     node.Free()
     assert isinstance(ordered, MPI.Intracomm)
