@@ -20,13 +20,13 @@ _FLOORS = {"unexplained": "force_noise", "feedback": "feedback_noise"}
 _MARGIN = 1.5
 
 
-def on_resolution(history: Mapping[str, Real]) -> list[str]:
-    """A warning if the state reaches the edge of the grid's modes."""
+def on_resolution(history: Mapping[str, Real], advice: str) -> list[str]:
+    """A warning if the state reaches the edge of the grid's modes. `advice` makes the grid finer."""
     if (edge := Evidence(history).recent("edge_energy")) <= EDGE_TOLERANCE:
         return []
     return [
         f"The grid is too coarse: {edge:.1%} of the energy in the state's gradient lies at the "
-        "edge of the modes that it keeps. Refine model.grid."
+        f"edge of the modes that it keeps. {advice}"
     ]
 
 

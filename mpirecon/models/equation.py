@@ -195,6 +195,11 @@ class EquationConfig(Part):
         return PRECISIONS[self.precision]
 
     @property
+    def advice_on_refining(self) -> str:
+        """A sentence that names the key by which this case gets a finer grid."""
+        return "Refine model.grid."
+
+    @property
     def periodic_box(self) -> Box:
         """Its box, with the origin at 0."""
         return Box(tuple(self.box or [2 * math.pi] * len(self.grid)), (0.0,) * len(self.grid))

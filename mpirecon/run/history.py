@@ -63,7 +63,8 @@ class History(Callback):
     def warnings(self) -> list[str]:
         """The verdict on a finished run."""
         columns = self.columns
-        return self._on_precision() + self.estimator.warnings(columns) + on_resolution(columns)
+        coarse = on_resolution(columns, self._problem.case.model.advice_on_refining)
+        return self._on_precision() + self.estimator.warnings(columns) + coarse
 
     def arrive(self, position: Position, t: float) -> None:
         problem, index = self._problem, position.index

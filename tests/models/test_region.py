@@ -200,3 +200,17 @@ def test_a_twin_and_the_readings_that_simulate_writes():
     run(twin, command="simulate", out="truth")
     run(twin, "observations.file=truth/observations.h5", "time.start='75 min'", out="found")
     assert rates_and_errors("found")[0] == pytest.approx(RATES, rel=1e-3)
+
+
+@pytest.mark.parametrize(
+    ("model", "advice"),
+    [
+        ({"resolution": "0.8 km"}, "Set model.resolution to less than 800 m."),
+        ({"grid": [48, 40]}, "Refine model.grid."),
+    ],
+)
+def test_a_coarse_region_names_the_key_that_sets_its_cells(model, advice):
+    write_readings()
+    run(flat_case(model=model, tail={"patterns": [{"center": c, "width": 200} for c in CENTERS]}))
+    (warning,) = [each for each in warnings(but=()) if each.startswith("The grid is too coarse")]
+    assert warning.endswith(advice)

@@ -84,6 +84,13 @@ class RegionConfig(TransportConfig):
     def ndim(self) -> int:
         return 3 if self.region.z else 2
 
+    @property
+    def advice_on_refining(self) -> str:
+        """Once the layout is chosen, only a case that gave its own grid has no resolution."""
+        if self.resolution is None:
+            return super().advice_on_refining
+        return f"Set model.resolution to less than {self.resolution:g} m."
+
     def check(self, key: str, case: "Case") -> None:
         super().check(key, case)
         check_per_axis(case, "model.grid", self.grid or None)
