@@ -68,6 +68,16 @@ def test_the_units_of_readings(units, model, column, unit):
 
 
 @pytest.mark.long
+def test_the_noise_of_a_fit_says_that_it_is_in_the_models_unit():
+    column, noise = 1e-9 * 500, 2.0
+    noisy = exact_columns(sites()) / column + np.random.default_rng(0).normal(0, noise, (10, 30))
+    write_readings(noisy, times=60.0 * np.arange(10))
+    run(flat_case(model={"depth": 500}, observations={"units": "ug/m3"}))
+    assert summary()["fit"]["noise_unit"] == "kg/m2"
+    assert summary()["fit"]["noise"] == pytest.approx(noise * column, rel=0.1)
+
+
+@pytest.mark.long
 @pytest.mark.parametrize(("wind_error", "share"), [(None, 0.06), (0.1, 0.1)])
 def test_a_smooth_background_of_a_mixing_ratio_over_hills(wind_error, share):
     """It is smooth in ppm, and so rough in kg/m². Either would swamp the plumes."""

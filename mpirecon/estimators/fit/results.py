@@ -76,4 +76,6 @@ def summary(model: FitModel, solution: Solution, readings: Readings, passes: int
         "wild_readings": int(solution.is_wild.sum()),
         "odd_sensors": [readings.sensor_names[number] for number in solution.odd_sensors],
     }
+    if readings.errors is None and readings.units:
+        figures["noise_unit"] = readings.units  # in a region, the model's and not the file's
     return {"estimates": estimates, "fit": figures, **model.summary(solution)}
