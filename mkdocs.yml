@@ -9,12 +9,13 @@ theme:
   font: false # the site fetches nothing from other hosts
   palette: { primary: blue grey }
   features: [content.code.copy, navigation.sections, navigation.footer, search.highlight]
+extra_css: [manual.css]
 markdown_extensions:
   - pymdownx.superfences
   - tables
   - toc: { permalink: true, slugify: !!python/object/apply:pymdownx.slugs.slugify { kwds: { case: lower } } }
 plugins:
-  - search
+  - search: { separator: '[\s\-.,:;=()\[\]"/]+' } # so that "precision" finds model.precision
   - mkdocstrings:
       handlers:
         python:

@@ -11,6 +11,12 @@ import mpirecon
 ROOT = Path(__file__).resolve().parents[1]
 # The pages outside docs/, with their names on the site.
 OUTSIDE = {"README.md": "index.md", "CONTRIBUTING.md": "contributing.md"}
+_API = """# API
+
+These are all the public names of the package. [The Python interface](python.md) has examples.
+A `CaseLike` is a dict with the keys of a case file, the path of such a file, or an example's name.
+A `PathName` is a string or a path.
+"""
 _LINK = re.compile(r"\[([^\]]*)\]\((?!http)([^)#]+)(#[^)]*)?\)")
 
 
@@ -29,8 +35,9 @@ def on_files(files, config):
     for source, name in OUTSIDE.items():
         files.append(File.generated(config, name, content=(ROOT / source).read_text()))
     names = [name for name in mpirecon.__all__ if not name.startswith("_")]
-    entries = "".join(f"\n::: mpirecon.{name}\n" for name in sorted(names, key=str.istitle))
-    files.append(File.generated(config, "api.md", content=f"# API\n{entries}"))
+    names.sort(key=_place_in_api)
+    entries = "".join(f"\n::: mpirecon.{name}\n" for name in names)
+    files.append(File.generated(config, "api.md", content=_API + entries))
 
 
 def on_page_markdown(markdown, page, **_):
@@ -42,10 +49,15 @@ def on_page_markdown(markdown, page, **_):
         return f"[{text}]({target}{anchor})" if target else text
 
     def formula(block):
-        return f"<div>{convert(block[1], display='block')}</div>"
+        return f'<div class="formula">{convert(block[1], display="block")}</div>'
 
     # A browser draws MathML by itself, so formulas need no script.
     return re.sub(r"(?ms)^```math\n(.*?)\n```$", formula, _LINK.sub(relink, markdown))
+
+
+def _place_in_api(name):
+    """Functions, then the result, then the exceptions."""
+    return name[0].isupper(), name not in ("reconstruct", "Result"), name != "Failure"
 
 
 def _on_site(path):
