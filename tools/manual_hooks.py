@@ -13,7 +13,7 @@ ROOT = Path(__file__).resolve().parents[1]
 OUTSIDE = {"README.md": "index.md", "CONTRIBUTING.md": "contributing.md"}
 _API = """# API
 
-These are all the public names of the package. [The Python interface](python.md) has examples.
+These are the public functions and classes. [The Python interface](python.md) has examples.
 A `CaseLike` is a dict with the keys of a case file, the path of such a file, or an example's name.
 A `PathName` is a string or a path.
 """

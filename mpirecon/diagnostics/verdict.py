@@ -21,7 +21,7 @@ _MARGIN = 1.5
 
 
 def on_resolution(history: Mapping[str, Real], advice: str) -> list[str]:
-    """A warning if the state reaches the edge of the grid's modes. `advice` makes the grid finer."""
+    """A warning if the state reaches the edge of the grid's modes. `advice` refines the grid."""
     if (edge := Evidence(history).recent("edge_energy")) <= EDGE_TOLERANCE:
         return []
     return [
