@@ -79,6 +79,16 @@ def test_every_other_command_is_one_that_we_take():
         assert parser().parse_args(shlex.split(line.rstrip('",\\'))).command
 
 
+def test_the_docs_name_every_command_and_option():
+    text = "".join((ROOT / "docs" / page).read_text() for page in ("commands.md", "clusters.md"))
+    (commands,) = [action.choices for action in parser()._actions if action.choices]
+    helps = "".join(command.format_usage() for command in commands.values())
+    assert [name for name in commands if f"| `{name} " not in text] == []
+    options = set(re.findall(r"--[a-z-]+", helps))
+    assert len(options) > 15
+    assert options - set(re.findall(r"--[a-z-]+", text)) == set()
+
+
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_links_and_tools_exist(page):
     text = page.read_text()
