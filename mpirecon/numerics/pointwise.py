@@ -6,7 +6,7 @@ be the same. `given` is an array of the caller's: physical fields as (field, row
 """
 
 from mpirecon.numerics.jit import Callee, RealField2, RealField3
-from mpirecon.numerics.simd import LANES, blend, load, load_scales, store
+from mpirecon.numerics.simd import LANES, load, load_parts, store
 
 
 @Callee
@@ -31,6 +31,10 @@ def times_given(values: RealField2, length: int, given: RealField3, one: int, ot
     _, rows, size = given.shape
     for slot in range(len(given) - 1, -1, -1):
         a, b, to = (slot * rows + one) * size, (slot * rows + other) * size, slot * values.shape[1]
-        for j in range(0, size, LANES):
-            both = blend(load_scales(given, a + j, size - j), load_scales(given, b + j, size - j))
-            store(values, to + 2 * j, LANES, both * load(values, 2 * j, LANES))
+        for number in range(size // LANES):
+            j = LANES * number
+            product = load_parts(given, a + j, b + j) * load(values, 2 * j, LANES)
+            store(values, to + 2 * j, LANES, product)
+        for j in range(size - size % LANES, size):
+            values[slot, 2 * j] = given[slot, one, j] * values[0, 2 * j]
+            values[slot, 2 * j + 1] = given[slot, other, j] * values[0, 2 * j + 1]

@@ -143,33 +143,48 @@ def spread(_: Any, array: Any, real: Any, imaginary: Any) -> Any:
     return vector(array, vector.real, vector.real), code
 
 
-def _rearranger(order: Sequence[int]) -> Any:
-    """For the reals of a vector v. Numbers from 8 on are those of −v."""
+def _rearranger(parts: tuple[int, int], signs: tuple[int, int] = (1, 1)) -> Any:
+    """Makes each number anew from these of its two parts, with these signs."""
+    order = [2 * lane + part for lane in range(LANES) for part in parts]
 
     def typed(_: Any, vector: Any) -> Any:
         def code(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-            return _shuffle(builder, values[0], builder.fneg(values[0]), order)
+            moved = _shuffle(builder, values[0], values[0], order)
+            # A product, unlike a negation of some lanes, fuses with the sum that follows.
+            return builder.fmul(moved, moved.type([*signs] * LANES), flags=("contract",))
 
         return vector(vector), code
 
     return intrinsic(typed)
 
 
-conjugate = _rearranger([0, 9, 2, 11, 4, 13, 6, 15])
-times_i = _rearranger([9, 0, 11, 2, 13, 4, 15, 6])
+conjugate = _rearranger((0, 1), (1, -1))
+times_i = _rearranger((1, 0), (-1, 1))
+swap_parts = _rearranger((1, 0))
 # Each part r as r + ir, so that v w = v * real_parts(w) + times_i(v) * imaginary_parts(w).
-real_parts = _rearranger([0, 0, 2, 2, 4, 4, 6, 6])
-imaginary_parts = _rearranger([1, 1, 3, 3, 5, 5, 7, 7])
+real_parts = _rearranger((0, 0))
+imaginary_parts = _rearranger((1, 1))
 
 
 @intrinsic
-def blend(_: Any, a: Any, b: Any) -> Any:
-    """The real parts of a with the imaginary parts of b."""
+def load_parts(_: Any, array: Any, real: Any, imaginary: Any) -> Any:
+    """Four numbers, whose real and imaginary parts start at these indices of a real array."""
 
     def code(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        return _shuffle(builder, values[0], values[1], [0, 9, 2, 11, 4, 13, 6, 15])
+        form = ir.VectorType(context.get_value_type(array.dtype), 2).as_pointer()
 
-    return a(a, b), code
+        def two(index: Any, offset: int) -> Any:
+            at = _pointer(context, builder, array, values[0], builder.add(index, index.type(offset)))
+            return builder.load(builder.bitcast(at, form), align=4)
+
+        # In halves, since a shuffle across a whole register takes twice as long.
+        low, high = (
+            _shuffle(builder, two(values[1], offset), two(values[2], offset), [0, 2, 1, 3])
+            for offset in (0, 2)
+        )
+        return _shuffle(builder, low, high, range(2 * LANES))
+
+    return _vector_of(array)(array, types.int64, types.int64), code
 
 
 @intrinsic

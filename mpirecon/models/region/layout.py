@@ -5,7 +5,6 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.fft import next_fast_len
 
 from mpirecon.models.region.area import Interval
 from mpirecon.numerics.box import Box
@@ -92,4 +91,6 @@ def mirrored(bounds: Sequence[Interval]) -> list[Interval]:
 
 def _fast_size(least: float) -> int:
     """An even number with no prime factor above 5."""
+    from scipy.fft import next_fast_len  # every run loads this module, and few need SciPy's FFTs
+
     return 2 * int(next_fast_len(math.ceil(min(least, 1e9) / 2 - 1e-9), real=True))

@@ -26,36 +26,38 @@ from mpirecon.numerics.simd import (
 
 @inner
 def _load_columns(
-    buffer: Complex, starts: Integer, shifts: Integer, y: int, count: int, gap: int, block: Complex
+    buffer: Complex, starts: Integer, shifts: Integer, y: int, count: int, most: int, gap: int, block: Complex
 ) -> None:
     """block[i, kx] = run kx at y + i, with the negative kx moved up by `gap`."""
     modes, line = len(starts), block.shape[1]
     for low, high, to in ((0, modes // 2 + 1, 0), (modes // 2 + 1, modes, gap)):
+        runs = LANES if most == LANES else min(LANES, high - low)
         for tile in range(low, high, LANES):
             k = tile_start(tile, low, high)
-            a, b, c, d = run_starts(starts, shifts, k, high)
+            a, b, c, d = run_starts(starts, shifts, k, runs)
             p, q, r, s = transpose(
                 load(buffer, a + y, count),
                 load(buffer, b + y, count),
                 load(buffer, c + y, count),
                 load(buffer, d + y, count),
             )
-            store(block, to + k, high - low, p)
-            store(block, to + k + line, high - low, q)
-            store(block, to + k + 2 * line, high - low, r)
-            store(block, to + k + 3 * line, high - low, s)
+            store(block, to + k, runs, p)
+            store(block, to + k + line, runs, q)
+            store(block, to + k + 2 * line, runs, r)
+            store(block, to + k + 3 * line, runs, s)
 
 
 @inner
 def _store_columns(
-    block: Complex, gap: int, y: int, count: int, starts: Integer, shifts: Integer, buffer: Complex
+    block: Complex, gap: int, y: int, count: int, most: int, starts: Integer, shifts: Integer, buffer: Complex
 ) -> None:
     """Undo `_load_columns`."""
     modes, line = len(starts), block.shape[1]
     for low, high, at in ((0, modes // 2 + 1, 0), (modes // 2 + 1, modes, gap)):
+        runs = LANES if most == LANES else min(LANES, high - low)
         for tile in range(low, high, LANES):
             k = tile_start(tile, low, high)
-            a, b, c, d = run_starts(starts, shifts, k, high)
+            a, b, c, d = run_starts(starts, shifts, k, runs)
             p, q, r, s = transpose(
                 load(block, at + k, LANES),
                 load(block, at + k + line, LANES),
@@ -85,7 +87,10 @@ def inverse_columns(
     for slot in range(fields):
         for kz in range(depth):
             for y in range(0, planes, LANES):
-                _load_columns(buffer, starts[slot, kz], shifts, y, planes - y, gap, padded)
+                if planes - y >= LANES and len(shifts) > 2 * LANES:
+                    _load_columns(buffer, starts[slot, kz], shifts, y, LANES, LANES, gap, padded)
+                else:
+                    _load_columns(buffer, starts[slot, kz], shifts, y, planes - y, 0, gap, padded)
                 for i in range(min(LANES, planes - y)):
                     line = (slot * near.shape[1] + (y + i) * depth + kz) * near.shape[2]
                     for k in range(i, len(shifts), LANES):  # a share of the next tile's runs
@@ -123,4 +128,7 @@ def forward_columns(
                             v = v + load(work, spare + j, LANES) * along_z
                             store(work, i * length + j, LANES, v)
                 gap = size - starts.shape[2]
-                _store_columns(work, gap, y, planes - y, starts[slot, plane], shifts, buffer)
+                if planes - y >= LANES and len(shifts) > 2 * LANES:
+                    _store_columns(work, gap, y, LANES, LANES, starts[slot, plane], shifts, buffer)
+                else:
+                    _store_columns(work, gap, y, planes - y, 0, starts[slot, plane], shifts, buffer)

@@ -1,5 +1,7 @@
 """What the passes share. As with `simd`, their cache does not notice a change in this file."""
 
+import numpy as np
+
 from mpirecon.numerics.jit import (
     Complex,
     Integer,
@@ -38,12 +40,17 @@ def tile_start(k: int, low: int, high: int) -> int:
 
 
 @inner
-def run_starts(starts: Integer, shifts: Integer, k: int, high: int) -> tuple[int, int, int, int]:
-    """Where the runs from k on start. The last before `high` stands for those after it."""
-    b, c, d = min(k + 1, high - 1), min(k + 2, high - 1), min(k + 3, high - 1)
+def run_start(starts: Integer, shifts: Integer, k: int) -> int:
+    """Where the run k starts. An unsigned index spares the test for a negative one."""
+    return int(starts[np.uint64(k)] + shifts[np.uint64(k)])
+
+
+@inner
+def run_starts(starts: Integer, shifts: Integer, k: int, runs: int) -> tuple[int, int, int, int]:
+    """Where so many runs from k on start. The last stands for the rest of the four."""
     return (
-        starts[k] + shifts[k],
-        starts[b] + shifts[b],
-        starts[c] + shifts[c],
-        starts[d] + shifts[d],
+        run_start(starts, shifts, k),
+        run_start(starts, shifts, k + min(1, runs - 1)),
+        run_start(starts, shifts, k + min(2, runs - 1)),
+        run_start(starts, shifts, k + min(3, runs - 1)),
     )

@@ -20,6 +20,7 @@ from mpirecon.numerics.simd import (
     real_parts,
     spread,
     store,
+    swap_parts,
     times_i,
 )
 
@@ -38,7 +39,7 @@ def _multiply(
     to: int,
 ) -> None:
     """target[to:] = z × profile[first:] × source[at:], for a profile of 0, 1 or 2 `parts`."""
-    real, imaginary = spread(source, z.real, z.real), spread(source, z.imag, z.imag)
+    real, imaginary = spread(source, z.real, z.real), spread(source, -z.imag, z.imag)
 
     def some(j: int, count: int) -> None:
         v = load(source, at + j, count)
@@ -47,7 +48,7 @@ def _multiply(
         elif parts == 2:
             w = load(profile, 2 * (first + j), count)
             v = v * real_parts(w) + times_i(v) * imaginary_parts(w)
-        v = v * real + times_i(v) * imaginary
+        v = v * real + swap_parts(v) * imaginary
         store(target, to + j, count, v + load(target, to + j, count) if adds else v)
 
     whole = length // LANES

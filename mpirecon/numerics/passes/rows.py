@@ -23,6 +23,7 @@ from mpirecon.numerics.passes.common import (
     SIZE,
     fft,
     prefetch_run,
+    run_start,
     run_starts,
     tile_start,
 )
@@ -42,6 +43,8 @@ from mpirecon.numerics.simd import (
 
 # So many real rows make one block of pairs.
 ROWS = 2 * LANES
+# So many runs lie on too many pages for the processor to find them quickly, so it is told ahead.
+MANY_RUNS, RUNS_AHEAD = 256, 32
 
 
 @inner
@@ -52,27 +55,33 @@ def _paired(buffer: Complex, at: int, pairs: int, rows: int) -> tuple[Vector, Ve
 
 @inner
 def _load_pairs(
-    buffer: Complex, starts: Integer, shifts: Integer, x: int, rows: int, size: int, block: Complex
+    buffer: Complex, starts: Integer, shifts: Integer, x: int, rows: int, runs: int, size: int, block: Complex
 ) -> None:
-    """Pair each of the first half of the rows from x on with one of the second half."""
+    """Pair each of the first half of the rows from x on with one of the second half.
+
+    A tile takes `runs` runs, which is fewer than four only if there are no more.
+    """
     modes, line, pairs = len(starts), block.shape[1], (rows + 1) // 2
     for tile in range(0, modes, LANES):
         k = tile_start(tile, 0, modes)
-        a, b, c, d = run_starts(starts, shifts, k, modes)
+        a, b, c, d = run_starts(starts, shifts, k, runs)
+        if modes >= MANY_RUNS:
+            for later in range(tile + RUNS_AHEAD, min(tile + RUNS_AHEAD + LANES, modes)):
+                prefetch_run(buffer, run_start(starts, shifts, later) + x, ROWS)
         a_up, a_down = _paired(buffer, a + x, pairs, rows)
         b_up, b_down = _paired(buffer, b + x, pairs, rows)
         c_up, c_down = _paired(buffer, c + x, pairs, rows)
         d_up, d_down = _paired(buffer, d + x, pairs, rows)
         p, q, r, s = transpose(a_up, b_up, c_up, d_up)
-        store(block, k, modes, p)
-        store(block, k + line, modes, q)
-        store(block, k + 2 * line, modes, r)
-        store(block, k + 3 * line, modes, s)
+        store(block, k, runs, p)
+        store(block, k + line, runs, q)
+        store(block, k + 2 * line, runs, r)
+        store(block, k + 3 * line, runs, s)
         p, q, r, s = transpose(a_down, b_down, c_down, d_down)
-        store_backward(block, size - k, modes, p)
-        store_backward(block, size - k + line, modes, q)
-        store_backward(block, size - k + 2 * line, modes, r)
-        store_backward(block, size - k + 3 * line, modes, s)
+        store_backward(block, size - k, runs, p)
+        store_backward(block, size - k + line, runs, q)
+        store_backward(block, size - k + 2 * line, runs, r)
+        store_backward(block, size - k + 3 * line, runs, s)
     # This keeps only the real parts at k = 0, which enforces Hermitian symmetry: whatever
     # round-off breaks it can never enter a product and grow.
     for pair in range(pairs):
@@ -87,7 +96,7 @@ def _unpair(up: Vector, down: Vector, at: int, pairs: int, rows: int, buffer: Co
 
 @inner
 def _store_pairs(
-    block: Complex, size: int, x: int, rows: int, starts: Integer, shifts: Integer, buffer: Complex
+    block: Complex, size: int, x: int, rows: int, runs: int, starts: Integer, shifts: Integer, buffer: Complex
 ) -> None:
     """Undo `_load_pairs`, but for a factor of 2."""
     modes, line, pairs = len(starts), block.shape[1], (rows + 1) // 2
@@ -95,7 +104,7 @@ def _store_pairs(
         block[pair, size] = block[pair, 0]
     for tile in range(0, modes, LANES):
         k = tile_start(tile, 0, modes)
-        a, b, c, d = run_starts(starts, shifts, k, modes)
+        a, b, c, d = run_starts(starts, shifts, k, runs)
         a_up, b_up, c_up, d_up = transpose(
             load(block, k, LANES),
             load(block, k + line, LANES),
@@ -138,27 +147,34 @@ def through_rows(
     """
     size, modes, length = plans[SIZE], starts.shape[2], blocks.shape[2]
     zero = spread(blocks, 0, 0)
-    for plane in range(planes):
-        for x in range(0, width, ROWS):
-            rows = min(ROWS, width - x)
-            pairs = (rows + 1) // 2
+
+    def one_block(plane: int, x: int, rows: int, runs: int) -> None:
+        pairs = (rows + 1) // 2
+        for slot in range(inward):
+            _load_pairs(buffer, starts[slot, plane], shifts, x, rows, runs, size, blocks[slot])
+        for pair in range(pairs):
             for slot in range(inward):
-                _load_pairs(buffer, starts[slot, plane], shifts, x, rows, size, blocks[slot])
-            for pair in range(pairs):
-                for slot in range(inward):
-                    line = (slot * LANES + pair) * length
-                    fft(plans, INVERSE, blocks, line, values, slot * values.shape[1])
-                one = first_row + (x + pair) * stride + plane
-                other = one + pairs * stride if pair + pairs < rows else one
-                ahead = (1 if pair + 1 < pairs else ROWS - pair) * stride
-                call(pointwise, (values, 2 * size, given, one, other))
-                for slot in range(outward):
-                    line = (slot * LANES + pair) * length
-                    if slot < len(given):  # the next pair's rows arrive while FFTW works
-                        prefetch_run(given, (slot * given.shape[1] + one + ahead) * size, size)
-                        prefetch_run(given, (slot * given.shape[1] + other + ahead) * size, size)
-                    fft(plans, FORWARD, values, slot * values.shape[1], blocks, line)
-                    for j in range(modes, size - modes + 1, LANES):
-                        store(blocks, line + j, size - modes + 1 - j, zero)
+                line = (slot * LANES + pair) * length
+                fft(plans, INVERSE, blocks, line, values, slot * values.shape[1])
+            one = first_row + (x + pair) * stride + plane
+            other = one + pairs * stride if pair + pairs < rows else one
+            to_next_block = 1 if plane + 1 < planes else ROWS * stride - plane
+            ahead = stride if pair + 1 < pairs else to_next_block - pair * stride
+            call(pointwise, (values, 2 * size, given, one, other))
             for slot in range(outward):
-                _store_pairs(blocks[slot], size, x, rows, starts[slot, plane], shifts, buffer)
+                line = (slot * LANES + pair) * length
+                if slot < len(given):  # the next pair's rows arrive while FFTW works
+                    prefetch_run(given, (slot * given.shape[1] + one + ahead) * size, size)
+                    prefetch_run(given, (slot * given.shape[1] + other + ahead) * size, size)
+                fft(plans, FORWARD, values, slot * values.shape[1], blocks, line)
+                for j in range(modes, size - modes + 1, LANES):
+                    store(blocks, line + j, size - modes + 1 - j, zero)
+        for slot in range(outward):
+            _store_pairs(blocks[slot], size, x, rows, runs, starts[slot, plane], shifts, buffer)
+
+    for x in range(0, width, ROWS):
+        for plane in range(planes):
+            if width - x >= ROWS and modes >= LANES:  # with constants, the masks are compiled away
+                one_block(plane, x, ROWS, LANES)
+            else:
+                one_block(plane, x, min(ROWS, width - x), min(LANES, modes))
