@@ -99,11 +99,6 @@ class Equation(ABC):
     def advect(self, state: Complex, t: float, out: Complex) -> None:
         """out = A(state)."""
 
-    def advect_each(self, states: Sequence[Complex], t: float, outs: Sequence[Complex]) -> None:
-        """`advect` for several states, for the fit on its small grid, where calls cost most."""
-        for state, out in zip(states, outs, strict=True):
-            self.advect(state, t, out)
-
     def advect_by(self, carrier: Complex, state: Complex, t: float, out: Complex) -> None:
         """out = the advection of `state` by the flow that `carrier` has."""
         self.advect(state, t, out)

@@ -18,7 +18,7 @@ from mpirecon.models.velocity import Velocity
 from mpirecon.numerics.factors import Factor
 from mpirecon.numerics.jit import Callee, Complex, Real, RealField2, RealField3
 from mpirecon.numerics.simd import LANES, load, store
-from mpirecon.numerics.transform import Transform
+from mpirecon.numerics.transform import Product, Transform
 from mpirecon.parts.section import Footprint
 from mpirecon.parts.values import NonNegative
 
@@ -34,13 +34,13 @@ class NavierStokes(Equation):
     def __init__(self, transform: Transform, viscosity: float, drag: float) -> None:
         super().__init__(transform, viscosity, drag)
         kx, ky = self.grid.k
-        self._to_u, self._to_v = to_velocity = [
-            *map(transform.factor, _velocity_factors(self.grid.k))
-        ]
-        self._stress_factors = [
-            transform.factor(kx**2 - ky**2),
-            Factor(ky[:, 0] + 0j, transform.factor(kx).profile),
-        ]
+        self._to_velocity = to_velocity = [*map(transform.factor, _velocity_factors(self.grid.k))]
+        self._kx_ky = Factor(ky[:, 0] + 0j, transform.factor(kx).profile)
+        stress_factors = [transform.factor(kx**2 - ky**2), self._kx_ky]
+        self._advection = transform.product(to_velocity, _stresses, stress_factors)
+        scaled = zip(to_velocity, self.grid.largest_k, strict=True)
+        to_rates = [to._replace(phases=k * to.phases) for to, k in scaled]
+        self._crossing_rates = transform.product(to_rates, _crossing_rates, [])
 
         (drop_mean,) = self.input_factors(self.grid.k, components=1)
         k_squared = self.grid.k_squared()
@@ -65,22 +65,18 @@ class NavierStokes(Equation):
 
     def advect(self, state: Complex, t: float, out: Complex) -> None:
         """A = (kx² − ky²) FT(u v) + kx ky FT(v² − u²), in four transforms."""
-        velocity = [(state, self._to_u), (state, self._to_v)]
-        self.transform.product(velocity, _stresses, self._stress_factors, out)
+        self._advection([state, state], out)
 
     def advect_by(self, carrier: Complex, state: Complex, t: float, out: Complex) -> None:
         """−curl (a·∇b) = kx² FT(ax by) − ky² FT(ay bx) + kx ky FT(ay by − ax bx).
 
         a is the carrier's velocity and b the state's. Unless a = b, this is not −a·∇(curl b).
         """
-        velocities = [(field, to) for field in (carrier, state) for to in (self._to_u, self._to_v)]
-        self.transform.product(velocities, _mixed_stresses, self._mixed_factors, out)
+        self._mixed_advection([carrier, carrier, state, state], out)
 
     def crossing_rate(self, state: Complex, t: float) -> float:
-        scaled = zip((self._to_u, self._to_v), self.grid.largest_k, strict=True)
-        terms = [(state, to._replace(phases=k * to.phases)) for to, k in scaled]
         largest = np.zeros((1, 1, 2 * self.grid.shape[-1]), self.grid.precision.real)
-        self.transform.product(terms, _crossing_rates, [], state, largest)
+        self._crossing_rates([state, state], state, largest)
         return self.grid.largest(float(largest.max()))
 
     def without_diffusion(
@@ -102,9 +98,10 @@ class NavierStokes(Equation):
         return f"{variable!r} {note}" if components == 1 else None
 
     @cached_property
-    def _mixed_factors(self) -> list[Factor]:
+    def _mixed_advection(self) -> Product:
         kx, ky = self.grid.k
-        return [*map(self.transform.factor, (kx**2, -(ky**2))), self._stress_factors[1]]
+        factors = [*map(self.transform.factor, (kx**2, -(ky**2))), self._kx_ky]
+        return self.transform.product(2 * self._to_velocity, _mixed_stresses, factors)
 
 
 class NavierStokesConfig(EquationConfig):

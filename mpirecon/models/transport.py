@@ -1,6 +1,6 @@
 """Transport and diffusion of a tracer by a known flow, in 2D and 3D."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -24,12 +24,10 @@ class Transport(Equation):
     ) -> None:
         super().__init__(transform, diffusivity, decay)
         self.velocity = velocity
+        self._flux_convergence = transform.flux_convergence()
 
     def advect(self, state: Complex, t: float, out: Complex) -> None:
-        self.transform.flux_convergence(state, self.velocity.rows(t), out)
-
-    def advect_each(self, states: Sequence[Complex], t: float, outs: Sequence[Complex]) -> None:
-        self.transform.flux_convergences(states, self.velocity.rows(t), outs)
+        self._flux_convergence([state], out, self.velocity.rows(t))
 
     def crossing_rate(self, state: Complex, t: float) -> float:
         return self.velocity.crossing_rate(t)

@@ -1,6 +1,6 @@
 """The global transpose between two passes of a transform."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -102,12 +102,15 @@ class Exchange:
             for first, shift in zip(firsts, np.transpose(shifts), strict=True)
         ]
 
-    def chunks(self, inward: int, outward: int) -> Iterator[Chunk]:
+    def chunks(self, inward: int, outward: int) -> Iterable[Chunk]:
         """Bring the first `inward` fields to the far side, and take the first `outward` back.
 
         All ranks get the same number of chunks, of which the last may be empty. A chunk is on the
         far side until the next is asked for, and all are back on the near side after the last.
         """
+        return self._exchanged_chunks(inward, outward) if self._comm.size > 1 else self._chunks
+
+    def _exchanged_chunks(self, inward: int, outward: int) -> Iterator[Chunk]:
         self._meet_neighbours()  # who must be done with their near sides
         if self._transfers[0]:
             yield from self._travelling_chunks(inward, outward)

@@ -174,7 +174,9 @@ def load_parts(_: Any, array: Any, real: Any, imaginary: Any) -> Any:
         form = ir.VectorType(context.get_value_type(array.dtype), 2).as_pointer()
 
         def two(index: Any, offset: int) -> Any:
-            at = _pointer(context, builder, array, values[0], builder.add(index, index.type(offset)))
+            at = _pointer(
+                context, builder, array, values[0], builder.add(index, index.type(offset))
+            )
             return builder.load(builder.bitcast(at, form), align=4)
 
         # In halves, since a shuffle across a whole register takes twice as long.

@@ -1,9 +1,9 @@
 """Distributed, dealiased Fourier transforms, and products taken between them."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from functools import partial
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
@@ -20,15 +20,18 @@ from mpirecon.numerics.passes.lines import forward_lines, inverse_lines
 from mpirecon.numerics.passes.rows import through_rows
 from mpirecon.numerics.simd import LANES
 
-__all__ = ["ONE", "Term", "Transform"]
-
-# A spectral array with its factor.
-Term = tuple[Complex, AnyFactor]
+__all__ = ["ONE", "Product", "Transform"]
 
 # The size of the pieces in which a 2D field goes to a file.
 SLAB_POINTS = 2**19
 # So many modes of a spectral array stay in the cache while all its factors are applied.
-CACHED_MODES = 2**13
+CACHED_MODES = 2**14
+
+
+class Product(Protocol):
+    """From spectral `fields` to `out`. Its pointwise function gets the array `given`."""
+
+    def __call__(self, fields: Sequence[Complex], out: Complex, given: Real = ...) -> None: ...
 
 
 class _Work(NamedTuple):
@@ -37,7 +40,6 @@ class _Work(NamedTuple):
     inward: int
     outward: int
     pointwise: int
-    given: Real
     stride: int
 
 
@@ -68,12 +70,6 @@ class Transform:
             self._kx = grid.box.wavenumber(0, every_x).astype(precision.real)
             self._kz = grid.k[2][:: modes[1], 0].astype(precision.real)
         self._near = list(self._first.near)
-        # In 3D the columns apply kx and kz.
-        minus_gradient = (
-            [-1j * k for k in grid.k] if grid.ndim == 2 else [-1j * ONE, -1j * grid.k[1]]
-        )
-        self._minus_gradient = [self.factor(each) for each in minus_gradient]
-        self._one = self.factor(ONE)
 
         for size in shape:
             Plans(size, precision)
@@ -81,11 +77,11 @@ class Transform:
         self._plans = [Plans(size, precision) for size in shape]  # from the record that all have
         self._padded_line, self._line = aligned_zeros((2, pitch(shape[-2])), dtype)
         self._padded_columns, self._columns = aligned_zeros((2, LANES + 1, pitch(shape[0])), dtype)
-        self._blocks = aligned_zeros((fields, LANES, pitch(shape[-1] + 1)), dtype)
+        blocks = aligned_zeros((fields, LANES, pitch(shape[-1] + 1)), dtype)
         self._values = aligned_zeros((fields, pitch(shape[-1])), dtype).view(precision.real)
         self._nothing = np.empty((0, 0, 0), precision.real)
-        lines, height = grid.spectral_shape[0], -(-CACHED_MODES // modes[-1])
-        self._line_ranges = [(i, min(i + height, lines)) for i in range(0, lines, height)]
+        far = self._last.buffer, self._last.starts
+        self._row_tools = (*far, self._plans[-1].table, blocks, self._values)
         self._scale = 0.5 / math.prod(shape)  # unpairing the rows doubles them
 
     def factor(self, values: Complex | Real) -> Factor:
@@ -94,11 +90,9 @@ class Transform:
 
     def to_physical(self, field: Complex, out: Real, factor: AnyFactor = ONE) -> None:
         """Fill the physical array `out` with factor × field."""
-        rows = out.reshape(1, -1, out.shape[-1])
-        own = (
-            rows if out.dtype == self.grid.precision.real else rows.astype(self.grid.precision.real)
-        )
-        self.product([(field, factor)], pointwise.write_rows, [], field, own)
+        real, rows = self.grid.precision.real, out.reshape(1, -1, out.shape[-1])
+        own = rows if out.dtype == real else rows.astype(real)
+        self.product([factor], pointwise.write_rows, [])([field], field, own)
         if own is not rows:
             rows[...] = own
 
@@ -109,128 +103,124 @@ class Transform:
         """
         real, size = self.grid.precision.real, self.grid.shape[-1]
         write = partial(_Work, 1, 0, pointwise.write_rows.address(self.grid.precision))
-        self._inverse_lines([(field, factor)])
+        self._inverse_pass([factor])([field])
         for chunk in self._first.chunks(1, 0):
             if self.grid.ndim == 3:
                 piece = np.empty((self.grid.physical_shape[0], chunk.length, size), real)
-                self._through_planes(write(piece.reshape(1, -1, size), chunk.length), chunk, 0)
+                self._through_planes(write(chunk.length), piece.reshape(1, -1, size), chunk, 0)
                 yield chunk.first, piece
                 continue
             for start in range(0, self._width, height := max(1, SLAB_POINTS // size)):
                 slab = chunk.part(start, height)
                 piece = np.empty((slab.length, size), real)
-                self._through_rows(write(piece[None], 1), slab, 1, 0)
+                self._through_rows(write(1), piece[None], slab, 0)
                 yield slab.first, piece
 
     def to_spectral(
         self, fields: Real, out: Complex, factors: Sequence[AnyFactor] = (ONE,)
     ) -> None:
         """out = Σ factors[i] × the kept modes of the physical array fields[i]."""
+        read = self._physical_pass(0, 1, pointwise.read_rows)
         for number, factor in enumerate(factors):
             rows = np.ascontiguousarray(fields[number], self.grid.precision.real)
-            self._visit(0, 1, pointwise.read_rows, rows.reshape(1, -1, self.grid.shape[-1]))
-            self._forward_lines([factor], out, adds=number > 0)
+            read(rows.reshape(1, -1, self.grid.shape[-1]))
+            self._forward_pass([factor], adds=number > 0)(out)
 
     def product(
+        self, inward: Sequence[AnyFactor], function: Callee, outward: Sequence[AnyFactor]
+    ) -> Product:
+        """The map out = Σ outward[j] × transform of product j, for use again and again.
+
+        A `pointwise` function makes the products from each inward[i] × fields[i]. Each pair of rows
+        is transformed, multiplied and transformed back while it is in cache, so the physical fields
+        never exist whole. In 3D it takes two factors each way at most.
+        """
+        return self._joined(
+            inward, self._physical_pass(len(inward), len(outward), function), outward
+        )
+
+    def flux_convergence(self) -> Product:
+        """The map out = −∇·(given × fields[0]), for a velocity of shape (component, row, point)."""
+        k, fluxes = self.grid.k, self._physical_pass(1, self.grid.ndim, pointwise.times_given)
+        gradient = k if self.grid.ndim == 2 else (ONE, k[1])  # in 3D the columns apply kx and kz
+        return self._joined([ONE], fluxes, [self.factor(-1j * each) for each in gradient])
+
+    def _joined(
         self,
-        terms: Sequence[Term],
-        function: Callee,
-        factors: Sequence[AnyFactor],
-        out: Complex,
-        given: Real | None = None,
-    ) -> None:
-        """out = Σ factors[j] × transform of product j, which a `pointwise` function makes.
+        inward: Sequence[AnyFactor],
+        physical: Callable[[Real], None],
+        outward: Sequence[AnyFactor],
+    ) -> Product:
+        inverse, forward = self._inverse_pass(inward), self._forward_pass(outward)
 
-        Each pair of rows is transformed, multiplied and transformed back while it is in cache,
-        so the physical fields never exist whole. In 3D it takes two terms and factors at most.
-        """
-        assert len(factors) <= len(self._near)
-        self._inverse_lines(terms)
-        self._visit(len(terms), len(factors), function, self._nothing if given is None else given)
-        self._forward_lines(factors, out)
+        def apply(fields: Sequence[Complex], out: Complex, given: Real = self._nothing) -> None:
+            inverse(fields)
+            physical(given)
+            forward(out)
 
-    def flux_convergence(self, field: Complex, velocity: Real, out: Complex) -> None:
-        """out = −∇·(velocity × field), for a velocity of shape (component, row, point)."""
-        assert len(velocity) == self.grid.ndim
-        self._inverse_lines([(field, self._one)])
-        self._visit(1, self.grid.ndim, pointwise.times_given, velocity)
-        self._forward_lines(self._minus_gradient, out)
+        return apply
 
-    def flux_convergences(
-        self, fields: Sequence[Complex], velocity: Real, outs: Sequence[Complex]
-    ) -> None:
-        """`flux_convergence` of each field, which must have the grid's precision.
-
-        On a small grid the arguments take longer to prepare than the passes to run, so in 2D on
-        one rank they are prepared once.
-        """
-        if self.grid.ndim == 3 or self.grid.comm.size > 1:
-            for field, out in zip(fields, outs, strict=True):
-                self.flux_convergence(field, velocity, out)
-            return
-        work = (1, 2, pointwise.times_given.address(self.grid.precision), velocity, self._stride)
-        tools = (self._plans[-1].table, self._blocks, self._values, *work)
-        rows = [
-            (self._last.buffer, self._last.starts, each.shifts, each.length, 1, *tools, each.first)
-            for each in self._last.chunks(1, 2)
+    def _inverse_pass(self, factors: Sequence[AnyFactor]) -> Callable[[Sequence[Complex]], None]:
+        dtype = self.grid.precision.complex
+        calls = [
+            (slot, (*factor, *lines, self._plans[-2].table, self._padded_line, self._near[slot]))
+            for slot, factor, lines in self._line_work(factors)
         ]
-        lines = (0, self.grid.spectral_shape[0], self._plans[-2].table)
-        inverse = (*self._one, *lines, self._padded_line, self._near[0])
-        forward = [
-            (self._near[slot], *factor, self._scale, *lines, self._line, slot > 0)
-            for slot, factor in enumerate(self._minus_gradient)
-        ]
-        for field, out in zip(fields, outs, strict=True):
-            inverse_lines(field, *inverse)
-            for arguments in rows:
-                through_rows(*arguments)
-            for of_flux in forward:
-                forward_lines(*of_flux, out)
 
-    def _inverse_lines(self, terms: Sequence[Term]) -> None:
-        assert len(terms) <= len(self._near)
-        precision, plans = self.grid.precision, self._plans[-2].table
-        ready = [
-            (field.astype(precision.complex, copy=False), *as_factor(factor, precision))
-            for field, factor in terms
-        ]
-        for first, stop in self._ranges_for(len(terms)):
-            for term, near in zip(ready, self._near, strict=False):
-                inverse_lines(*term, first, stop, plans, self._padded_line, near)
+        def inverse(fields: Sequence[Complex]) -> None:
+            for slot, arguments in calls:
+                inverse_lines(fields[slot].astype(dtype, copy=False), *arguments)
 
-    def _forward_lines(
-        self, factors: Sequence[AnyFactor], out: Complex, adds: bool = False
-    ) -> None:
+        return inverse
+
+    def _forward_pass(
+        self, factors: Sequence[AnyFactor], adds: bool = False
+    ) -> Callable[[Complex], None]:
+        tools = self._plans[-2].table, self._line
+        calls = [
+            (self._near[slot], *factor, self._scale, *lines, *tools, adds or slot > 0)
+            for slot, factor, lines in self._line_work(factors)
+        ]
+
+        def forward(out: Complex) -> None:
+            for arguments in calls:
+                forward_lines(*arguments, out)
+
+        return forward
+
+    def _line_work(self, factors: Sequence[AnyFactor]) -> list[tuple[int, Factor, tuple[int, int]]]:
+        """Each factor's slot, with a range of lines. Several factors take turns on short ranges."""
         ready = [as_factor(factor, self.grid.precision) for factor in factors]
-        plans, scale = self._plans[-2].table, self._scale
-        for first, stop in self._ranges_for(len(factors)):
-            for slot, factor in enumerate(ready):
-                near, is_sum = self._near[slot], adds or slot > 0
-                forward_lines(near, *factor, scale, first, stop, plans, self._line, is_sum, out)
+        lines, modes = self.grid.spectral_shape
+        height = -(-CACHED_MODES // modes) if len(ready) > 1 else lines
+        ranges = [(first, min(first + height, lines)) for first in range(0, lines, height)]
+        return [(slot, factor, each) for each in ranges for slot, factor in enumerate(ready)]
 
-    def _ranges_for(self, fields: int) -> list[tuple[int, int]]:
-        return self._line_ranges if fields > 1 else [(0, self.grid.spectral_shape[0])]
-
-    def _visit(self, inward: int, outward: int, function: Callee, given: Real) -> None:
+    def _physical_pass(self, inward: int, outward: int, function: Callee) -> Callable[[Real], None]:
         """From the near side of the first exchange to physical space, and back."""
         assert max(inward, outward) <= len(self._values)
-        work = _Work(inward, outward, function.address(self.grid.precision), given, self._stride)
-        for chunk in self._first.chunks(inward, min(outward, len(self._near))):
-            if self.grid.ndim == 3:
-                self._through_planes(work, chunk, chunk.first)
-            else:
-                self._through_rows(work, chunk, 1, chunk.first)
+        work = _Work(inward, outward, function.address(self.grid.precision), self._stride)
+        through = self._through_planes if self.grid.ndim == 3 else self._through_rows
+        returning = min(outward, len(self._near))
 
-    def _through_planes(self, work: _Work, planes: Chunk, first_row: int) -> None:
+        def visit(given: Real) -> None:
+            for chunk in self._first.chunks(inward, returning):
+                through(work, given, chunk, chunk.first)
+
+        return visit
+
+    def _through_planes(self, work: _Work, given: Real, planes: Chunk, first_row: int) -> None:
         if not planes.length:
             return
         near, plans = self._last.near, self._plans[0].table
         far = self._first.buffer, self._first.starts, planes.shifts, planes.length
         inverse_columns(*far, work.inward, plans, self._padded_columns, near)
         for chunk in self._last.chunks(work.inward, work.outward):
-            self._through_rows(work, chunk, planes.length, first_row + chunk.first * work.stride)
+            first = first_row + chunk.first * work.stride
+            self._through_rows(work, given, chunk, first, planes.length)
         forward_columns(*far, work.outward, self._kx, self._kz, plans, self._columns, near)
 
-    def _through_rows(self, work: _Work, chunk: Chunk, planes: int, first_row: int) -> None:
-        far = self._last.buffer, self._last.starts, chunk.shifts, chunk.length, planes
-        through_rows(*far, self._plans[-1].table, self._blocks, self._values, *work, first_row)
+    def _through_rows(
+        self, work: _Work, given: Real, chunk: Chunk, first_row: int, planes: int = 1
+    ) -> None:
+        through_rows(*self._row_tools, chunk.shifts, chunk.length, planes, *work, given, first_row)

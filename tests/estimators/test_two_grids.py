@@ -9,12 +9,10 @@ from helpers import (
     assert_same,
     counting_steps,
     on_mpirun,
-    problem_of,
     run,
     slow,
     stop_after,
     summary,
-    to_spectral,
 )
 
 from mpirecon.estimators.fit import small_grid, two_grids
@@ -93,16 +91,3 @@ def test_it_resumes_on_either_grid(ranks):
     if ranks is None:
         stop_after(len(whole) - 4 * STEPS, fine())  # in the last refining pass
     assert_same(run(fine(), ranks=ranks), expected, 1e-6 if ranks else 0)
-
-
-@pytest.mark.parametrize("precision", ["double", "single"])
-def test_a_batch_is_advected_as_each_state_alone(precision):
-    with problem_of(twin(model={"grid": [45, 40], "precision": precision})) as problem:
-        equation, (x, y) = problem.equation, problem.grid.coordinates
-        states = [to_spectral(equation, np.exp(np.cos(x + k * y))) for k in (1, 2, 3)]
-        *batched, alone = (problem.grid.spectral() for _ in range(4))
-        equation.advect_each(states, 0.3, batched)
-        for state, rate in zip(states, batched, strict=True):
-            equation.advect(state, 0.3, alone)
-            assert np.abs(alone).max() > 0.1
-            np.testing.assert_array_equal(rate, alone)

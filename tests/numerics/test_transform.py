@@ -29,6 +29,8 @@ SHAPES = [
     (21, 35),
     (50, 13),
     (99, 11),
+    (19, 772),  # enough runs to be fetched ahead
+    (7, 14, 7),  # fewer runs than a tile has
     (12, 12, 12),
     (9, 14, 11),
     (17, 10, 22),
@@ -83,14 +85,14 @@ def check(comm, shape, precision):
     assert_close(back, field[grid.physical_slices], 1e-14)
     assert np.isclose(grid.norm(ours, grid.parseval_weights()), np.sqrt(np.mean(field**2)))
 
-    terms, product = [(ours, ONE), (ours, 1j * grid.k[0])], grid.spectral()
-    transform.product(terms, multiply, [ONE, 1j * grid.k[1]], product)
+    product = grid.spectral()
+    transform.product([ONE, 1j * grid.k[0]], multiply, [ONE, 1j * grid.k[1]])([ours, ours], product)
     expected = np.fft.rfftn(field * slope, norm="forward")
     expected += 2j * np.pi / 3 * k[1] * np.fft.rfftn(field**2, norm="forward")
     assert_close(product, expected[grid.indices], 1e-13)
 
     rows = np.array([each[grid.physical_slices] for each in velocity], precision.real)
-    transform.flux_convergence(ours, rows.reshape(len(shape), -1, shape[-1]), product)
+    transform.flux_convergence()([ours], product, rows.reshape(len(shape), -1, shape[-1]))
     parts = zip(k, grid.box.sides, velocity * field, strict=True)
     expected = sum(-2j * np.pi * n / side * np.fft.rfftn(f, norm="forward") for n, side, f in parts)
     assert_close(product, expected[grid.indices], 1e-13)

@@ -63,8 +63,8 @@ def peer(name, *arguments, ranks=1):
 
 
 class Solver:
-    def __init__(self, line, ranks):
-        one_core = ["taskset", "-c", max(os.sched_getaffinity(0))]
+    def __init__(self, line, ranks, core=-1):
+        one_core = ["taskset", "-c", sorted(os.sched_getaffinity(0))[core]]
         launcher = ["mpirun", "-n", ranks] if ranks > 1 else one_core
         self._name, pipe = line[1], subprocess.PIPE
         self._process = subprocess.Popen(

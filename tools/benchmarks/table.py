@@ -5,6 +5,7 @@ import json
 import subprocess
 import sys
 import time
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import numpy as np
@@ -44,8 +45,6 @@ def against_fluidsim():
         for name in twins:
             label = f"Twin {size}^2, {name}: fluidsim's forward / ours"
             report(label, fastest(seconds, peers[1]), seconds[name])
-        if size == 2048:
-            report("Forward 2048^2: one rank / two", seconds[1], seconds[2])
 
 
 def in_3d():
@@ -53,9 +52,22 @@ def in_3d():
     # Dedalus's scheme is of third order.
     seconds = race.race(entrants, 1, list(entrants), 1e-4)
     report("Transport 128^3: Dedalus / ours", seconds["Dedalus"], seconds["ours"])
-    entrants = {ranks: ours(transport(256), "simulate", ranks) for ranks in (1, 2)}
-    seconds = race.race(entrants, 1, [1, 2])
-    report("Forward 256^3: one rank / two", seconds[1], seconds[2])
+
+
+def two_ranks():
+    """Beside the most that the machine allows: two whole runs at once, which exchange nothing."""
+    for name, case in [("2048^2", navier_stokes(2048)), ("256^3", transport(256))]:
+        apart = [race.Solver(*ours(case, "simulate"), core) for core in (0, 1)]
+        together, turns = race.Solver(*ours(case, "simulate", 2)), []
+        with ThreadPoolExecutor(2) as pool:
+            for _ in range(3 * race.TURNS + 1):
+                alone = np.mean([each.ask(1) for each in apart])
+                turns.append([alone, together.ask(1), max(pool.map(lambda s: s.ask(1), apart))])
+        for each in (*apart, together):
+            each.close()
+        alone, two, at_once = np.transpose(turns[1:])
+        report(f"Forward {name}: one rank / two", alone, two)
+        report(f"Forward {name}: one rank / half of two runs at once", alone, at_once / 2)
 
 
 def from_files():
@@ -152,10 +164,8 @@ def start_up():
     print(f"From `mpirecon run plumes` to its first step: {np.median(seconds):.2f} s")
 
 
-ROWS = {
-    f.__name__: f
-    for f in (against_fluidsim, commands, in_3d, precision, memory, from_files, unsteady, start_up)
-}
+HEADLINES = (against_fluidsim, commands, in_3d, two_ranks, precision, memory)
+ROWS = {row.__name__: row for row in (*HEADLINES, from_files, unsteady, start_up)}
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(prog="tools/benchmark", description=__doc__)

@@ -55,7 +55,9 @@ def _next_request():
     arrival = COMM.Ibarrier()
     while not arrival.Test():  # a blocking call would spin, on a core that another is timed on
         time.sleep(0.02)
-    return COMM.bcast(line)
+    line = COMM.bcast(line)
+    COMM.Barrier()  # or rank 0 would time its wait for a rank that is still asleep
+    return line
 
 
 # Solvers print, some from C, so a worker's answers get a descriptor of their own.

@@ -120,7 +120,7 @@ def strengths(axes: Axes, history: Mapping[str, Real], names: Sequence[str] = ()
     errors = 2 * history.get("amplitude_errors", 0 * values)
     strongest = np.sort(np.argsort(-np.abs(values[-1]))[:_MOST_STRENGTHS])
     for number, i in enumerate(strongest):
-        label = plain(names[i], 20) if len(names) == values.shape[1] else str(i)
+        label = plain(names[i], 20) if len(names) == values.shape[1] else f"pattern {i}"
         axes.plot(times, values[:, i], color=colour(number), marker=marker, label=label)
     axes.set_ylim(axes.get_ylim())  # the first errors are large, and would set the scale
     for number, i in enumerate(strongest):
@@ -129,7 +129,7 @@ def strengths(axes: Axes, history: Mapping[str, Real], names: Sequence[str] = ()
     some = f", {len(strongest)} of {values.shape[1]}" * (len(strongest) < values.shape[1])
     bands = " ± 2 standard errors" * ("amplitude_errors" in history)
     axes.set(xlabel="time", ylabel=f"strength{bands}", title=f"Strengths{some}")
-    axes.legend(title="pattern", fontsize="small", loc="center left", bbox_to_anchor=(1, 0.5))
+    axes.legend(fontsize="small", loc="center left", bbox_to_anchor=(1, 0.5))
 
 
 def _positive(values: Real) -> Real:

@@ -38,10 +38,13 @@ def names_on_map(axes: Axes, sources: Sources, coordinates: Sequence[str]) -> No
     """Write the names of the strongest sources beside their places."""
     for source in strongest(sources, _MOST_SHOWN):
         if all(name in source for name in coordinates):
+            x, y = (source[name] for name in coordinates[:2])
+            is_right = x > sum(axes.get_xlim()) / 2  # then the name runs left, to stay on the map
             axes.annotate(
                 plain(source.get("name", ""), 24),
-                (source[coordinates[0]], source[coordinates[1]]),
-                (7, 7),
+                (x, y),
+                (-7 if is_right else 7, 7),
+                ha="right" if is_right else "left",
                 textcoords="offset points",
                 fontsize="small",
                 color="white",

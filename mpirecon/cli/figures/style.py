@@ -2,8 +2,10 @@
 
 import io
 import warnings
+from collections.abc import Callable
 from pathlib import Path
 
+from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 
 from mpirecon.io.outputs.files import FIGURE_MARK, FORMAT_VERSION, replace_bytes
@@ -28,7 +30,8 @@ def new_figure(width: float, height: float) -> Figure:
 def save(figure: Figure, path: Path) -> Path:
     """Write a PNG that is marked as ours, and return its path."""
     data = io.BytesIO()
+    print_png: Callable[..., None] = FigureCanvasAgg(figure).print_png  # savefig draws twice
     with warnings.catch_warnings(action="ignore"):  # of letters that the font lacks, and the like
-        figure.savefig(data, format="png", metadata={"Software": f"{FIGURE_MARK}{FORMAT_VERSION}"})
+        print_png(data, metadata={"Software": f"{FIGURE_MARK}{FORMAT_VERSION}"})
     replace_bytes(path, data.getvalue())
     return path

@@ -49,8 +49,8 @@ class Ensemble:
 
     def rates(self, t: float, values: Sequence[Complex], out: Sequence[Complex]) -> None:
         """A(ψ) + g of each active member."""
-        self._advect(t, values, out)
-        for each, rate in zip(self.active, out, strict=True):
+        for each, state, rate in zip(self.active, values, out, strict=True):
+            self.members[each.row].equation.advect(state, t, rate)
             self.members[each.row].add_force(t, rate)
         if self.active:
             self.sampler.note_stage(t, self.active)
@@ -76,10 +76,6 @@ class Ensemble:
         for each in self.active:
             if shares[each.row]:
                 out += float(shares[each.row]) * each.prognostic.values
-
-    def _advect(self, t: float, values: Sequence[Complex], out: Sequence[Complex]) -> None:
-        for each, state, rate in zip(self.active, values, out, strict=True):
-            self.members[each.row].equation.advect(state, t, rate)
 
     def _started(self, row: int) -> Sampled:
         equation = self.members[row].equation

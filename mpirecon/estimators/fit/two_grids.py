@@ -5,7 +5,6 @@ grid: rough derivatives only slow the iteration. If they are too rough, plain pa
 """
 
 from collections.abc import Sequence
-from itertools import groupby
 from typing import Any
 
 import numpy as np
@@ -32,16 +31,6 @@ _CONTRACTION = 0.3
 # A step is the last if the next would be within this many errors. As it does not move the state, it
 # must itself be within one error, or under this share of the unknowns' scales.
 _WITHIN_ERRORS, _UNSEEN = 0.2, 1e-4
-
-
-class _BatchedEnsemble(Ensemble):
-    """Members that follow each other and share an equation are advected in one call."""
-
-    def _advect(self, t: float, values: Sequence[Complex], out: Sequence[Complex]) -> None:
-        first = 0
-        for equation, batch in groupby(self.members[each.row].equation for each in self.active):
-            part = slice(first, first := first + len([*batch]))
-            equation.advect_each(values[part], t, out[part])
 
 
 class SmallGridPass(FitPass):
@@ -94,7 +83,7 @@ class SmallGridPass(FitPass):
     def _new_ensemble(self) -> Ensemble:
         comm, members = self._whole.comm, self._plan.members
         own = range(comm.rank, len(members), comm.size)
-        return _BatchedEnsemble(members, self._operator, self._clock, own)
+        return Ensemble(members, self._operator, self._clock, own)
 
     def _member_values(self) -> Real:
         sum_over_ranks(self._comm, values := self.ensemble.sampler.values.copy())

@@ -1,6 +1,6 @@
 """Transport in a region with open sides."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 
 import numpy as np
 
@@ -41,8 +41,10 @@ class OpenTransport(Transport):
         super().__init__(transform, diffusivity, decay, velocity)
         self.region, grid = velocity.region, self.grid
         self._wind_factor, self._correction = wind_factor, correction
-        self._factors = [*map(transform.factor, [*(-1j * wind_factor * k for k in grid.k), -ONE])]
-        self._one = transform.factor(ONE)
+        self._absorption = transform.product([ONE], pointwise.times_given, [-ONE])
+        if grid.ndim == 2:
+            factors = [*(-1j * wind_factor * k for k in grid.k), -ONE]
+            self._wind_and_absorption = transform.product([ONE], pointwise.times_given, factors)
         self._absorbed = grid.spectral() if grid.ndim == 3 else None
         self._k_along, self._k_across = grid.k[-2].ravel(), grid.k[3 - grid.ndim].ravel()
 
@@ -58,11 +60,6 @@ class OpenTransport(Transport):
             self.transform, diffusivity, decay, self.velocity, wind_factor, correction
         )
 
-    def advect_each(self, states: Sequence[Complex], t: float, outs: Sequence[Complex]) -> None:
-        """One by one: the batch of plain transport knows nothing of the margin."""
-        for state, out in zip(states, outs, strict=True):
-            self.advect(state, t, out)
-
     def advect(self, state: Complex, t: float, out: Complex) -> None:
         velocity = self.velocity
         u, v, loss = (
@@ -70,14 +67,14 @@ class OpenTransport(Transport):
         )
         uniform = complex(u, v)
         if self.region.wind.is_uniform:  # which needs no transform
-            self._multiply(state, velocity.absorption, out)
+            self._absorption([state], out, velocity.absorption)
             uniform += self._wind_factor * velocity.uniform(t)
         elif self._absorbed is None:
-            self._multiply(state, velocity.with_absorption(t), out)
+            self._wind_and_absorption([state], out, velocity.with_absorption(t))
         else:  # the three fluxes fill a 3D transform
             super().advect(state, t, out)
             out *= self._wind_factor
-            self._multiply(state, velocity.absorption, self._absorbed)
+            self._absorption([state], self._absorbed, velocity.absorption)
             out += self._absorbed
         if uniform or loss:
             along, across = (uniform.real, uniform.imag)[:: 1 if self.grid.ndim == 2 else -1]
@@ -115,11 +112,6 @@ class OpenTransport(Transport):
             maps,
             attributes | {"time": time_attributes(region.time_units)},
         )
-
-    def _multiply(self, state: Complex, fields: Real, out: Complex) -> None:
-        """out = the terms of these fields: the wind's components and σ, or σ alone."""
-        factors = self._factors[-len(fields) :]
-        self.transform.product([(state, self._one)], pointwise.times_given, factors, out, fields)
 
 
 @kernel

@@ -26,12 +26,23 @@ from mpirecon.numerics.simd import (
 
 @inner
 def _load_columns(
-    buffer: Complex, starts: Integer, shifts: Integer, y: int, count: int, most: int, gap: int, block: Complex
+    buffer: Complex,
+    starts: Integer,
+    shifts: Integer,
+    y: int,
+    count: int,
+    is_wide: bool,
+    gap: int,
+    block: Complex,
 ) -> None:
-    """block[i, kx] = run kx at y + i, with the negative kx moved up by `gap`."""
+    """block[i, kx] = run kx at y + i, with the negative kx moved up by `gap`.
+
+    It `is_wide` if either sign of kx fills a tile. With constants for that and for `count`, the
+    masks are compiled away.
+    """
     modes, line = len(starts), block.shape[1]
     for low, high, to in ((0, modes // 2 + 1, 0), (modes // 2 + 1, modes, gap)):
-        runs = LANES if most == LANES else min(LANES, high - low)
+        runs = LANES if is_wide else min(LANES, high - low)
         for tile in range(low, high, LANES):
             k = tile_start(tile, low, high)
             a, b, c, d = run_starts(starts, shifts, k, runs)
@@ -49,12 +60,19 @@ def _load_columns(
 
 @inner
 def _store_columns(
-    block: Complex, gap: int, y: int, count: int, most: int, starts: Integer, shifts: Integer, buffer: Complex
+    block: Complex,
+    gap: int,
+    y: int,
+    count: int,
+    is_wide: bool,
+    starts: Integer,
+    shifts: Integer,
+    buffer: Complex,
 ) -> None:
     """Undo `_load_columns`."""
     modes, line = len(starts), block.shape[1]
     for low, high, at in ((0, modes // 2 + 1, 0), (modes // 2 + 1, modes, gap)):
-        runs = LANES if most == LANES else min(LANES, high - low)
+        runs = LANES if is_wide else min(LANES, high - low)
         for tile in range(low, high, LANES):
             k = tile_start(tile, low, high)
             a, b, c, d = run_starts(starts, shifts, k, runs)
@@ -87,10 +105,11 @@ def inverse_columns(
     for slot in range(fields):
         for kz in range(depth):
             for y in range(0, planes, LANES):
-                if planes - y >= LANES and len(shifts) > 2 * LANES:
-                    _load_columns(buffer, starts[slot, kz], shifts, y, LANES, LANES, gap, padded)
+                firsts = starts[slot, kz]
+                if planes - y >= LANES and len(firsts) > 2 * LANES:
+                    _load_columns(buffer, firsts, shifts, y, LANES, True, gap, padded)
                 else:
-                    _load_columns(buffer, starts[slot, kz], shifts, y, planes - y, 0, gap, padded)
+                    _load_columns(buffer, firsts, shifts, y, planes - y, False, gap, padded)
                 for i in range(min(LANES, planes - y)):
                     line = (slot * near.shape[1] + (y + i) * depth + kz) * near.shape[2]
                     for k in range(i, len(shifts), LANES):  # a share of the next tile's runs
@@ -119,6 +138,8 @@ def forward_columns(
             for y in range(0, planes, LANES):
                 for i in range(min(LANES, planes - y)):
                     line = (slot * near.shape[1] + (y + i) * depth + plane) * near.shape[2]
+                    for k in range(i, len(shifts), LANES):  # a share of this tile's runs
+                        prefetch(buffer, starts[slot, plane, k] + shifts[k] + y)
                     fft(plans, FORWARD, near, line, work, i * length)
                     if fields == 3 and slot == 0:
                         fft(plans, FORWARD, near, line + third, work, spare)
@@ -127,8 +148,8 @@ def forward_columns(
                             v = load(work, i * length + j, LANES) * load_scales(kx, j, size - j)
                             v = v + load(work, spare + j, LANES) * along_z
                             store(work, i * length + j, LANES, v)
-                gap = size - starts.shape[2]
-                if planes - y >= LANES and len(shifts) > 2 * LANES:
-                    _store_columns(work, gap, y, LANES, LANES, starts[slot, plane], shifts, buffer)
+                gap, firsts = size - starts.shape[2], starts[slot, plane]
+                if planes - y >= LANES and len(firsts) > 2 * LANES:
+                    _store_columns(work, gap, y, LANES, True, firsts, shifts, buffer)
                 else:
-                    _store_columns(work, gap, y, planes - y, 0, starts[slot, plane], shifts, buffer)
+                    _store_columns(work, gap, y, planes - y, False, firsts, shifts, buffer)

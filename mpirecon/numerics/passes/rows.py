@@ -55,7 +55,14 @@ def _paired(buffer: Complex, at: int, pairs: int, rows: int) -> tuple[Vector, Ve
 
 @inner
 def _load_pairs(
-    buffer: Complex, starts: Integer, shifts: Integer, x: int, rows: int, runs: int, size: int, block: Complex
+    buffer: Complex,
+    starts: Integer,
+    shifts: Integer,
+    x: int,
+    rows: int,
+    runs: int,
+    size: int,
+    block: Complex,
 ) -> None:
     """Pair each of the first half of the rows from x on with one of the second half.
 
@@ -96,7 +103,14 @@ def _unpair(up: Vector, down: Vector, at: int, pairs: int, rows: int, buffer: Co
 
 @inner
 def _store_pairs(
-    block: Complex, size: int, x: int, rows: int, runs: int, starts: Integer, shifts: Integer, buffer: Complex
+    block: Complex,
+    size: int,
+    x: int,
+    rows: int,
+    runs: int,
+    starts: Integer,
+    shifts: Integer,
+    buffer: Complex,
 ) -> None:
     """Undo `_load_pairs`, but for a factor of 2."""
     modes, line, pairs = len(starts), block.shape[1], (rows + 1) // 2
@@ -127,17 +141,17 @@ def _store_pairs(
 def through_rows(
     buffer: Field1,
     starts: Start3,
-    shifts: Start1,
-    width: int,
-    planes: int,
     plans: Start1,
     blocks: Field3,
     values: RealField2,
+    shifts: Start1,
+    width: int,
+    planes: int,
     inward: int,
     outward: int,
     pointwise: int,
-    given: RealField3,
     stride: int,
+    given: RealField3,
     first_row: int,
 ) -> None:
     """Take `inward` fields to physical space, call `pointwise`, and take `outward` fields back.
