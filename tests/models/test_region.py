@@ -214,3 +214,5 @@ def test_a_coarse_region_names_the_key_that_sets_its_cells(model, advice):
     run(flat_case(model=model, tail={"patterns": [{"center": c, "width": 200} for c in CENTERS]}))
     (warning,) = [each for each in warnings(but=()) if each.startswith("The grid is too coarse")]
     assert warning.endswith(advice)
+    (of_source,) = [each for each in warnings(but=()) if "do not resolve tail.patterns" in each]
+    assert "in place of any model.grid" in of_source  # since the two together are refused

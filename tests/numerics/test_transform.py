@@ -29,7 +29,6 @@ SHAPES = [
     (21, 35),
     (50, 13),
     (99, 11),
-    (19, 772),  # enough runs to be fetched ahead
     (7, 14, 7),  # fewer runs than a tile has
     (12, 12, 12),
     (9, 14, 11),

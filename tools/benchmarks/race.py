@@ -16,7 +16,7 @@ SCRATCH = tempfile.TemporaryDirectory()
 # Importing MPI has marked this process as an MPI program, which would confuse mpirun.
 ENVIRONMENT = dict(os.environ, FLUIDSIM_PATH=SCRATCH.name)
 TURNS = 11
-MOST_STEPS = 400
+MOST_STEPS = 1000
 
 
 def navier_stokes(size, **sections):
@@ -86,14 +86,14 @@ class Solver:
         self._process.communicate()
 
 
-def race(entrants, steps=1, agreeing=(), tolerance=1e-6):
+def race(entrants, steps=1, agreeing=(), tolerance=1e-6, turns=TURNS):
     """The seconds of a step in each turn, by name.
 
     The fields of those `agreeing` may differ by `tolerance` of what the steps changed in them.
     """
     solvers = {name: Solver(*entrant) for name, entrant in entrants.items()}
     initial = solvers[agreeing[0]].field() if agreeing else None
-    rounds = np.array([[s.ask(steps) for s in solvers.values()] for _ in range(TURNS + 1)])
+    rounds = np.array([[s.ask(steps) for s in solvers.values()] for _ in range(turns + 1)])
     final = solvers[agreeing[0]].field() if agreeing else None
     for name in agreeing[1:]:
         miss = np.linalg.norm(solvers[name].field() - final) / np.linalg.norm(final - initial)

@@ -1,14 +1,17 @@
 """This checkout beside an earlier release: a step, and the whole time of each example."""
 
 import argparse
+import compileall
 import subprocess
 import sys
 import time
 from pathlib import Path
 
+import numpy as np
 import race
 
 ROOT = race.HERE.parents[1]
+TURNS = 5  # of each example
 
 
 def steps(release):
@@ -35,10 +38,14 @@ def seconds_of_example(code, name):
 
 
 def examples(release):
+    for code in (release, ROOT):  # as an installed package is
+        compileall.compile_dir(code / "mpirecon", quiet=1)
     for path in sorted(ROOT.glob("mpirecon/examples/*.toml")):
         is_old = (release / path.relative_to(ROOT)).exists()
-        then = f"{seconds_of_example(release, path.stem):6.1f} s" if is_old else ""
-        print(f"{path.stem:16}{then:8}{seconds_of_example(ROOT, path.stem):6.1f} s", flush=True)
+        codes = [release, ROOT] if is_old else [ROOT]
+        turns = [[seconds_of_example(code, path.stem) for code in codes] for _ in range(TURNS)]
+        times = "".join(f"{each:6.1f} s" for each in np.median(turns, axis=0))
+        print(f"{path.stem:16}{times:>16}", flush=True)
 
 
 if __name__ == "__main__":

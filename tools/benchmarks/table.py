@@ -38,7 +38,7 @@ def against_fluidsim():
         agreeing, twins = list(entrants), METHODS if size == 1024 else {}
         for name, method in twins.items():
             entrants[name] = ours(navier_stokes(size, method=method, tail=POWER_LAW))
-        seconds = race.race(entrants, steps, agreeing)
+        seconds = race.race(entrants, steps, agreeing, turns=race.TURNS * (3 if size < 2048 else 1))
         for r, names in peers.items():
             label = f"Navier-Stokes {size}^2, {r} rank(s): fluidsim / ours"
             report(label, fastest(seconds, names), seconds[r])

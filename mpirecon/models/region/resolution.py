@@ -74,7 +74,8 @@ def on_coarseness(sources: Sequence[PlaneSource], layout: Layout) -> list[str]:
         return []
     return [
         f"Cells of {max(layout.cell):.3g} m do not resolve tail.patterns[{number}], so its plume "
-        f"has ripples. Set model.resolution to {finest:.3g} m, or widen the source."
+        f"has ripples. Set model.resolution to {finest:.3g} m, in place of any model.grid, or "
+        "widen the source."
     ]
 
 

@@ -11,12 +11,13 @@ from mpirecon.numerics.jit import (
     inner,
     lean_kernel,
 )
-from mpirecon.numerics.passes.common import FORWARD, INVERSE, SIZE, fft, prefetch_run
+from mpirecon.numerics.passes.common import FORWARD, INVERSE, SIZE, fft
 from mpirecon.numerics.simd import (
     LANES,
     imaginary_parts,
     load,
     load_scales,
+    prefetch,
     real_parts,
     spread,
     store,
@@ -37,8 +38,14 @@ def _multiply(
     adds: bool,
     target: Complex,
     to: int,
+    near: Complex,
+    wanted: int,
 ) -> None:
-    """target[to:] = z × profile[first:] × source[at:], for a profile of 0, 1 or 2 `parts`."""
+    """target[to:] = z × profile[first:] × source[at:], for a profile of 0, 1 or 2 `parts`.
+
+    Meanwhile 1.5 times as many numbers from near[wanted] on are fetched, which for both halves of
+    the kept modes is a whole line. Asked for all at once, they would overlap with no work.
+    """
     real, imaginary = spread(source, z.real, z.real), spread(source, -z.imag, z.imag)
 
     def some(j: int, count: int) -> None:
@@ -54,6 +61,8 @@ def _multiply(
     whole = length // LANES
     for number in range(whole):
         some(LANES * number, LANES)
+        prefetch(near, wanted + 6 * number)
+        prefetch(near, wanted + 6 * number + LANES)
     some(LANES * whole, length - LANES * whole)
 
 
@@ -74,8 +83,10 @@ def inverse_lines(
     for i in range(first, stop):
         z, line = phases[min(i, len(phases) - 1)], modes * min(i, len(profile) - 1)
         for j, length, to in ((0, positive, 0), (positive, modes // 2, plans[SIZE] - modes // 2)):
-            _multiply(field, i * modes + j, length, z, profile, parts, line + j, False, padded, to)
-        prefetch_run(near, i * near.shape[1], plans[SIZE])
+            at, wanted = i * modes + j, i * near.shape[1] + 3 * j // 2
+            _multiply(
+                field, at, length, z, profile, parts, line + j, False, padded, to, near, wanted
+            )
         fft(plans, INVERSE, padded, 0, near, i * near.shape[1])
 
 
@@ -96,8 +107,8 @@ def forward_lines(
     modes = out.shape[1]
     positive, parts = modes // 2 + 1, profile.shape[1] // modes
     for i in range(first, stop):
-        prefetch_run(near, (i + 1) * near.shape[1], plans[SIZE])
         fft(plans, FORWARD, near, i * near.shape[1], work, 0)
         z, line = scale * phases[min(i, len(phases) - 1)], modes * min(i, len(profile) - 1)
         for j, length, at in ((0, positive, 0), (positive, modes // 2, plans[SIZE] - modes // 2)):
-            _multiply(work, at, length, z, profile, parts, line + j, adds, out, i * modes + j)
+            to, wanted = i * modes + j, (i + 1) * near.shape[1] + 3 * j // 2
+            _multiply(work, at, length, z, profile, parts, line + j, adds, out, to, near, wanted)

@@ -23,7 +23,6 @@ from mpirecon.numerics.passes.common import (
     SIZE,
     fft,
     prefetch_run,
-    run_start,
     run_starts,
     tile_start,
 )
@@ -34,6 +33,7 @@ from mpirecon.numerics.simd import (
     conjugate,
     load,
     load_backward,
+    prefetch,
     spread,
     store,
     store_backward,
@@ -43,8 +43,6 @@ from mpirecon.numerics.simd import (
 
 # So many real rows make one block of pairs.
 ROWS = 2 * LANES
-# So many runs lie on too many pages for the processor to find them quickly, so it is told ahead.
-MANY_RUNS, RUNS_AHEAD = 256, 32
 
 
 @inner
@@ -72,9 +70,6 @@ def _load_pairs(
     for tile in range(0, modes, LANES):
         k = tile_start(tile, 0, modes)
         a, b, c, d = run_starts(starts, shifts, k, runs)
-        if modes >= MANY_RUNS:
-            for later in range(tile + RUNS_AHEAD, min(tile + RUNS_AHEAD + LANES, modes)):
-                prefetch_run(buffer, run_start(starts, shifts, later) + x, ROWS)
         a_up, a_down = _paired(buffer, a + x, pairs, rows)
         b_up, b_down = _paired(buffer, b + x, pairs, rows)
         c_up, c_down = _paired(buffer, c + x, pairs, rows)
@@ -131,6 +126,9 @@ def _store_pairs(
             load_backward(block, size - k + 2 * line, LANES),
             load_backward(block, size - k + 3 * line, LANES),
         )
+        for start in (a, b, c, d):  # the next block's numbers arrive meanwhile
+            prefetch(buffer, start + x + ROWS)
+            prefetch(buffer, start + x + ROWS + LANES)
         _unpair(d_up, d_down, d + x, pairs, rows, buffer)
         _unpair(c_up, c_down, c + x, pairs, rows, buffer)
         _unpair(b_up, b_down, b + x, pairs, rows, buffer)
