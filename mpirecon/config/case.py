@@ -20,7 +20,11 @@ from mpirecon.parts.section import Section
 from mpirecon.parts.values import NAME, Interval, Number, Positive
 
 _HISTORY_ROWS = 1000
-_EMPTY_TABLE: Any = Field(default_factory=dict, validate_default=True)
+
+
+def _empty_table() -> Any:
+    """One for each field, since older versions of pydantic write the annotation into it."""
+    return Field(default_factory=dict, validate_default=True)
 
 
 class Time(Section):
@@ -66,11 +70,11 @@ class Case(Section):
         description="Add [observations], with modes."
     )
     truth: Annotated[Truth, WITH_COEFFICIENTS] | None = None
-    tail: Annotated[TailConfig, TAILS.annotation()] = _EMPTY_TABLE
-    method: Annotated[EstimatorConfig, ESTIMATORS.annotation(_default_method)] = _EMPTY_TABLE
+    tail: Annotated[TailConfig, TAILS.annotation()] = _empty_table()
+    method: Annotated[EstimatorConfig, ESTIMATORS.annotation(_default_method)] = _empty_table()
     guess: Guess | None = None
-    time: Time = _EMPTY_TABLE
-    output: Output = _EMPTY_TABLE
+    time: Time = _empty_table()
+    output: Output = _empty_table()
 
     @property
     def shape(self) -> tuple[int, ...]:
