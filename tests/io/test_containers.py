@@ -29,6 +29,7 @@ from exact_files import (
 from helpers import DATA, opened, slow
 
 from mpirecon.errors import BadInput
+from mpirecon.io.inputs.formats import netcdf3
 
 
 @pytest.mark.long
@@ -224,3 +225,12 @@ def test_a_dedalus_set_of_one_row_that_a_rank_has_not_written():
     series = opened("s_s?.h5")
     assert miss(series, c_at, hours=[1]) < 1e-13
     assert "not written whole" in series.notes[0]
+
+
+@pytest.mark.parametrize("is_small", [True, False])
+def test_a_classic_file_is_read_anew_once_it_has_changed(is_small, monkeypatch):
+    monkeypatch.setattr(netcdf3, "_SMALL_FILE", 2**30 * is_small)
+    for scale in (2, 1):
+        path = written(scale * tracer(), engine="scipy")
+        os.utime(path, (scale, scale))  # the clock may not have ticked between the two
+        assert miss(read_tracer(path), lambda *at, s=scale: s * c_at(*at)) < 1e-13

@@ -1,8 +1,10 @@
 """Where the time of a forward step goes, and how much of it FFTW alone would take."""
 
 import time
+import timeit
 from collections import defaultdict
 from contextlib import ExitStack
+from functools import partial
 from unittest import mock
 
 import numpy as np
@@ -44,7 +46,7 @@ def seconds_of_parts(case):
             for module, name in places:
                 timed = timing(part, getattr(module, name))
                 patches.enter_context(mock.patch.object(module, name, timed))
-        for _ in range(race.TURNS + 1):
+        for _ in range(3 * race.TURNS + 1):
             seconds.clear()
             step()
             yield [seconds[part] for part in ("step", *PARTS)]
@@ -59,16 +61,33 @@ def seconds_in_fftw(size, ndim):
     plan = fftw.fftn(lines, axes=(1,), flags=(fftw.FFTW_MEASURE,))
     lines[...] = 1
     started = time.perf_counter()
-    for _ in range(10_000):
+    for _ in range(1000):
         plan()
-    return (time.perf_counter() - started) / (10_000 * len(lines)) * ffts * stepping.EVALUATIONS
+    return (time.perf_counter() - started) / (1000 * len(lines)) * ffts * stepping.EVALUATIONS
+
+
+def seconds_of_advection(size):
+    """On a grid of 8², nearly all of this is the calls, which is what a batch could save."""
+    case = race.transport(size, 2, observations={"modes": 2}, truth={"initial": 1, "force": 0})
+    plan = make_plan(MPI.COMM_SELF, BuildRequest(validate(case), truth_only=True))
+    with build(MPI.COMM_SELF, plan) as problem:
+        advect = partial(problem.equation.advect, problem.truth.state, 0.0, problem.grid.spectral())
+        return min(timeit.repeat(advect, number=100, repeat=30)) / 100
 
 
 if __name__ == "__main__":
     for size, ndim in [(256, 2), (1024, 2), (128, 3)]:
         case = race.navier_stokes(size) if ndim == 2 else race.transport(size)
-        whole, *parts = np.median([*seconds_of_parts(case)][1:], axis=0)
+        # FFTW is timed after every step, so that a busy machine slows both alike.
+        turns = np.array([[*each, seconds_in_fftw(size, ndim)] for each in seconds_of_parts(case)])
+        *parts, in_fftw = np.median(turns[1:, 1:] / turns[1:, :1], axis=0)
         shares = dict(zip(PARTS, parts, strict=True))
-        shares |= {"the rest": whole - sum(parts), "FFTW alone": seconds_in_fftw(size, ndim)}
-        text = ", ".join(f"{name} {each / whole:.0%}" for name, each in shares.items())
-        print(f"{size}^{ndim}, {1e3 * whole:.1f} ms: {text}", flush=True)
+        shares |= {"the rest": 1 - sum(parts), "FFTW alone": in_fftw}
+        text = ", ".join(f"{name} {each:.0%}" for name, each in shares.items())
+        print(f"{size}^{ndim}, {1e3 * np.median(turns[1:, 0]):.1f} ms: {text}", flush=True)
+    calls = seconds_of_advection(8)
+    for size in (64, 256):
+        share = calls / seconds_of_advection(size)
+        print(
+            f"The calls of one advection, {1e6 * calls:.0f} us, are {share:.0%} of it at {size}^2"
+        )

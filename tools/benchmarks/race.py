@@ -62,10 +62,13 @@ def peer(name, *arguments, ranks=1):
     return [PEER_PYTHON, HERE / f"{name}_worker.py", *arguments], ranks
 
 
+def on_core(number=-1):
+    return ["taskset", "-c", str(sorted(os.sched_getaffinity(0))[number])]
+
+
 class Solver:
     def __init__(self, line, ranks, core=-1):
-        one_core = ["taskset", "-c", sorted(os.sched_getaffinity(0))[core]]
-        launcher = ["mpirun", "-n", ranks] if ranks > 1 else one_core
+        launcher = ["mpirun", "-n", ranks] if ranks > 1 else on_core(core)
         self._name, pipe = line[1], subprocess.PIPE
         self._process = subprocess.Popen(
             list(map(str, launcher + line)), stdin=pipe, stdout=pipe, text=True, env=ENVIRONMENT

@@ -134,21 +134,23 @@ def memory():
 
 
 def commands():
-    """What a user sees: a whole command of 20 steps, with its checks and its output."""
+    """What a user sees: a whole command of 20 steps, beside steps that are timed in turns."""
     case, steps = navier_stokes(1024), 20
+    entrants = fluidsim(1024) | {"ours": ours(case, "simulate")}
+    solvers = [race.Solver(*entrant) for entrant in entrants.values()]
     case["time"]["end"] = (steps - 0.5) * case["time"]["step"]
-    peers = [race.Solver(*entrant) for entrant in fluidsim(1024).values()]
     turns = []
-    for _ in range(5):
-        line = [sys.executable, "-m", "mpirecon", *command_line(case, "simulate")]
+    for _ in range(3 * race.TURNS):
+        line = [*race.on_core(), sys.executable, "-m", "mpirecon", *command_line(case, "simulate")]
         environment = race.ENVIRONMENT | {"MPIRECON_REPORT": "off"}
         subprocess.run(line, env=environment, check=True, stdout=subprocess.DEVNULL)
         own = json.loads(Path(line[-1], "summary.json").read_text())["seconds_per_step"]
-        turns.append([own, *(each.ask(3) / 3 for each in peers)])
-    for each in peers:
+        turns.append([own, *(each.ask(2) / 2 for each in reversed(solvers))])
+    for each in solvers:
         each.close()
-    own, *theirs = np.transpose(turns)
+    own, in_turns, *theirs = np.transpose(turns)
     report("1024^2: fluidsim / seconds_per_step of `simulate`", min(theirs, key=np.median), own)
+    report("1024^2: seconds_per_step / a step that is timed in turns", own, in_turns)
 
 
 def start_up():

@@ -2,10 +2,13 @@
 
 import warnings
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from pathlib import Path
 
-from mpirecon.io.inputs.formats.format import Container, Format, of_netcdf
+from mpirecon.io.inputs.formats.format import Container, Format, of_netcdf, remembered
+
+# A file of up to so many bytes is kept in memory, since opening it takes longer than reading it.
+_SMALL_FILE = 2**22
 
 
 @contextmanager
@@ -25,11 +28,23 @@ def _open(path: Path, engine: str) -> Iterator[Container]:
             dataset.close()
 
 
+@remembered
+def _open_small(path: Path) -> Container:
+    with _open(path, "scipy") as container:
+        for variable in container.variables.values():
+            variable.load()
+        return container
+
+
+def _open_with_scipy(path: Path) -> AbstractContextManager[Container]:
+    return _open_small(path) if path.stat().st_size <= _SMALL_FILE else _open(path, "scipy")
+
+
 # SciPy notices any truncation, but does not know the 64-bit data format.
 NETCDF3 = Format(
     (".nc",),
     lambda path, start: start.startswith((b"CDF\x01", b"CDF\x02")),
-    lambda path: _open(path, "scipy"),
+    _open_with_scipy,
 )
 CDF5 = Format(
     (".nc",), lambda path, start: start.startswith(b"CDF\x05"), lambda path: _open(path, "netcdf4")
