@@ -141,7 +141,12 @@ class Transform:
 
     def flux_convergence(self) -> Product:
         """The map out = −∇·(given × fields[0]), for a velocity of shape (component, row, point)."""
-        k, fluxes = self.grid.k, self._physical_pass(1, self.grid.ndim, pointwise.times_given)
+        k, multiply = self.grid.k, self._physical_pass(1, self.grid.ndim, pointwise.times_given)
+
+        def fluxes(velocity: Real) -> None:
+            assert len(velocity) == len(k)  # the kernels check no bounds
+            multiply(velocity)
+
         gradient = k if self.grid.ndim == 2 else (ONE, k[1])  # in 3D the columns apply kx and kz
         return self._joined([ONE], fluxes, [self.factor(-1j * each) for each in gradient])
 

@@ -4,6 +4,7 @@ import os
 import subprocess
 import sys
 import tempfile
+from contextlib import contextmanager, nullcontext
 from pathlib import Path
 
 import numpy as np
@@ -89,19 +90,25 @@ class Solver:
         self._process.communicate()
 
 
-def race(entrants, steps=1, agreeing=(), tolerance=1e-6, turns=TURNS):
-    """The seconds of a step in each turn, by name.
-
-    The fields of those `agreeing` may differ by `tolerance` of what the steps changed in them.
-    """
-    solvers = {name: Solver(*entrant) for name, entrant in entrants.items()}
-    initial = solvers[agreeing[0]].field() if agreeing else None
-    rounds = np.array([[s.ask(steps) for s in solvers.values()] for _ in range(turns + 1)])
-    final = solvers[agreeing[0]].field() if agreeing else None
-    for name in agreeing[1:]:
-        miss = np.linalg.norm(solvers[name].field() - final) / np.linalg.norm(final - initial)
+@contextmanager
+def in_agreement(solvers, tolerance=1e-6):
+    """Exit if the solvers' fields differ by `tolerance` of what the body changed in the first's."""
+    (first, reference), *others = solvers.items()
+    initial = reference.field()
+    yield
+    final = reference.field()
+    for name, solver in others:
+        miss = np.linalg.norm(solver.field() - final) / np.linalg.norm(final - initial)
         if not miss < tolerance:
-            sys.exit(f"{name} differs from {agreeing[0]} by {miss:.0e}: the times mean nothing.")
+            sys.exit(f"{name} differs from {first} by {miss:.0e}: the times mean nothing.")
+
+
+def race(entrants, steps=1, agreeing=(), tolerance=1e-6, turns=TURNS):
+    """The seconds of a step in each turn, by name. Those `agreeing` must end `in_agreement`."""
+    solvers = {name: Solver(*entrant) for name, entrant in entrants.items()}
+    compared = {name: solvers[name] for name in agreeing}
+    with in_agreement(compared, tolerance) if compared else nullcontext():
+        rounds = np.array([[s.ask(steps) for s in solvers.values()] for _ in range(turns + 1)])
     for solver in solvers.values():
         solver.close()
     return dict(zip(solvers, rounds[1:].T / steps, strict=True))  # the first round warms up

@@ -59,6 +59,9 @@ def two_ranks():
     for name, case in [("2048^2", navier_stokes(2048)), ("256^3", transport(256))]:
         apart = [race.Solver(*ours(case, "simulate"), core) for core in (0, 1)]
         together, turns = race.Solver(*ours(case, "simulate", 2)), []
+        with race.in_agreement({"One rank": apart[0], "Two ranks": together}):
+            for each in (apart[0], together):  # now, since the turns give them unequal steps
+                each.ask(race.TURNS + 1)
         with ThreadPoolExecutor(2) as pool:
             for _ in range(3 * race.TURNS + 1):
                 alone = np.mean([each.ask(1) for each in apart])
